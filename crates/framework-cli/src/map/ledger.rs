@@ -1,6 +1,5 @@
 //! Where a map keeps its jobs, and the lock that keeps the same map from running twice at once.
 
-use std::fmt::Debug;
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -9,8 +8,8 @@ use std::time::Duration;
 
 use framework::jobs::Connection;
 use framework::{Config, ErrorKind, Queue};
-use sha2::{Digest, Sha256};
 
+use super::fingerprint::Fingerprint;
 use super::route::Route;
 use crate::error::{Error, Result};
 
@@ -26,8 +25,11 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    /// `work` is everything but the route that decides what the outputs are.
-    pub(super) async fn open(config: &Config, route: &Route, work: &impl Debug) -> Result<Self> {
+    pub(super) async fn open(
+        config: &Config,
+        route: &Route,
+        mut fingerprint: Fingerprint,
+    ) -> Result<Self> {
         let (connection, file) = durable_connection(config)?;
         Queue::builder()
             .connection("map", connection.clone())
@@ -39,9 +41,10 @@ impl Ledger {
         // On a shared server, the same paths on another machine are other files.
         let is_local = route.source.local_path("").await?.is_some()
             || route.destination.local_path("").await?.is_some();
-        let host = (is_local && file.is_none()).then(gethostname::gethostname);
-        let hash = Sha256::digest(format!("{:?}", (&route.identity, work, host)));
-        let name = format!("map-{}", hex::encode(&hash[..8]));
+        if is_local && file.is_none() {
+            fingerprint.add("host", gethostname::gethostname());
+        }
+        let name = fingerprint.into_name();
 
         let mut lock = (file
             .clone()

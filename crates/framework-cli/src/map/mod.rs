@@ -4,6 +4,7 @@
 //! again. No job runs until the whole listing is stored: an unsealed batch is therefore safe to
 //! throw away, and a map never lists its own outputs.
 
+mod fingerprint;
 mod job;
 mod ledger;
 mod listing;
@@ -20,6 +21,7 @@ use framework::process::Command;
 use framework::{AppBuilder, Processes, Queue, ScriptConfig, input};
 use indicatif::ProgressBar;
 
+use self::fingerprint::Fingerprint;
 use self::job::MapFile;
 use self::ledger::Ledger;
 use self::route::Route;
@@ -75,17 +77,8 @@ pub(crate) async fn run(args: Args, app: AppBuilder, out: &mut Output) -> Result
     let program = command.resolve().map_err(Error::usage)?;
     let route = Route::plan(&storage, &args).await?;
 
-    // A program's relative arguments start at the folder where it runs.
-    let folder = script.is_none().then(|| std::env::current_dir().ok());
-    let work = (
-        program,
-        command.to_string(),
-        &args.program,
-        &args.script,
-        script.map(ScriptConfig::surroundings),
-        folder,
-    );
-    let ledger = Ledger::open(&config, &route, &work).await?;
+    let fingerprint = Fingerprint::of(&args, &route, &program, script);
+    let ledger = Ledger::open(&config, &route, fingerprint).await?;
 
     let bar = ProgressBar::hidden();
     let progress = bar.clone();

@@ -14,8 +14,9 @@ pub(super) struct Route {
     pub(super) destination: Disk,
     /// The name of SRC, if it is a file.
     pub(super) only: Option<String>,
-    /// SRC and DEST by names that do not depend on how they were typed, and the suffix.
-    pub(super) identity: [String; 3],
+    /// SRC and DEST by names that do not depend on how they were typed.
+    pub(super) source_identity: String,
+    pub(super) destination_identity: String,
     /// DEST's path below SRC, if it lies there. The root if they are the same.
     inner_destination: Option<DiskPath>,
     suffix: String,
@@ -52,7 +53,8 @@ impl Route {
             destination: to.disk.scoped(&to.path)?.named(args.dest.to_string_lossy()),
             only,
             inner_destination: below(&source, &destination),
-            identity: [source.clone(), destination.clone(), args.suffix.clone()],
+            source_identity: source.clone(),
+            destination_identity: destination.clone(),
             suffix: args.suffix.clone(),
         };
 

@@ -12,20 +12,45 @@ use crate::project::Project;
 const CONFIG: &str = r#"
 [scripts.shout]
 command = ["./shout"]
-env = { VOLUME = "11" }
+env = { VOLUME = "11", ECHO = "no" }
+secret_env = { TOKEN = "changes" }
 "#;
 
-/// A map is named after the hash of such a text. `ROOT` stands for the folder that it runs in.
+/// A map is named after the hash of these lines, with the value's length in bytes after each label.
+/// `ROOT` stands for the folder that it runs in.
 const MAPS: [(&str, &str); 2] = [
     (
         "map in out --suffix .é -- ./shout -n",
-        r#"(["file://ROOT/in", "file://ROOT/out", ".é"], ("ROOT/shout", "./shout -n", ["./shout", "-n"], None, None, Some(Some("ROOT"))), None)"#,
+        "source file://ROOT/in
+         destination file://ROOT/out
+         suffix .é
+         program ROOT/shout
+         word ./shout
+         word -n
+         folder ROOT",
     ),
     (
         "map in out --suffix .é --script shout",
-        r#"(["file://ROOT/in", "file://ROOT/out", ".é"], ("ROOT/shout", "./shout", [], Some("shout"), Some(("ROOT", [("VOLUME", "11")])), None), None)"#,
+        "source file://ROOT/in
+         destination file://ROOT/out
+         suffix .é
+         program ROOT/shout
+         script shout
+         word ./shout
+         folder ROOT
+         variable ECHO=no
+         variable VOLUME=11",
     ),
 ];
+
+fn name_of(lines: &str) -> String {
+    let mut hash = Sha256::new();
+    for line in lines.lines() {
+        let (label, value) = line.trim_start().split_once(' ').unwrap();
+        hash.update(format!("{label} {} {value}\n", value.len()));
+    }
+    format!("map-{}", hex::encode(&hash.finalize()[..8]))
+}
 
 async fn project() -> (Project, Queue) {
     let project = Project::with_config(CONFIG);
@@ -45,7 +70,7 @@ async fn a_map_that_the_first_release_began_is_resumed() {
         project.write("in/left", "left");
         let root = project.path("");
         let identity = identity.replace("ROOT", root.to_str().unwrap().trim_end_matches('/'));
-        let name = format!("map-{}", hex::encode(&Sha256::digest(identity)[..8]));
+        let name = name_of(&identity);
         let files = [
             json!({ "path": "left" }),
             json!({ "path": "odd", "refusal": "its name is odd" }),

@@ -23,6 +23,7 @@ const KEYS: [&str; 8] = [
 #[derive(Clone)]
 pub struct ScriptConfig {
     script: Script,
+    words: Vec<String>,
     directory: PathBuf,
     plain_variables: Vec<(String, String)>,
     tries: Option<u32>,
@@ -76,6 +77,7 @@ impl ScriptConfig {
         }
         Ok(Self {
             script,
+            words: command,
             directory,
             plain_variables,
             tries,
@@ -88,10 +90,22 @@ impl ScriptConfig {
         &self.script
     }
 
-    /// What decides a script's output beside its command, as a value to compare.
+    /// Its `command`, with no secret masked.
     #[doc(hidden)]
-    pub fn surroundings(&self) -> impl fmt::Debug {
-        (&self.directory, &self.plain_variables)
+    pub fn words(&self) -> &[String] {
+        &self.words
+    }
+
+    /// The folder that it runs in.
+    #[doc(hidden)]
+    pub fn directory(&self) -> &Path {
+        &self.directory
+    }
+
+    /// Its `env`.
+    #[doc(hidden)]
+    pub fn plain_variables(&self) -> &[(String, String)] {
+        &self.plain_variables
     }
 
     /// The tries, if it declares them.
