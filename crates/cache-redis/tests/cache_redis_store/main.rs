@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod conformance;
+mod failover;
 mod faults;
 mod format;
 mod operating;

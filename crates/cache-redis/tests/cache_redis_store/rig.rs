@@ -1,5 +1,6 @@
 //! Keys of a test's own on a server, and a way to look at them.
 
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
@@ -122,6 +123,14 @@ impl Server {
     async fn wait(&self) {
         let size = redis::cmd("DBSIZE");
         until(async || send::<u64>(&self.keys.url, &size).await.is_ok()).await;
+    }
+
+    pub(crate) fn socket(&self) -> PathBuf {
+        self.folder.path().join("socket")
+    }
+
+    pub(crate) async fn accepts(&self, command: &Cmd) -> bool {
+        send::<()>(&self.keys.url, command).await.is_ok()
     }
 
     pub(crate) fn kill(&mut self) {
