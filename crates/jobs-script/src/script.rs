@@ -21,6 +21,7 @@ pub struct Script {
     args: Vec<OsString>,
     directory: Option<PathBuf>,
     variables: Vec<Variable>,
+    masked: Vec<OsString>,
     timeout: Option<Duration>,
     options: JobOptions,
 }
@@ -40,6 +41,7 @@ impl Script {
             args: Vec::new(),
             directory: None,
             variables: Vec::new(),
+            masked: Vec::new(),
             timeout: None,
             options: JobOptions::new(),
         }
@@ -66,6 +68,13 @@ impl Script {
     /// Sets a variable whose value is masked in the job's errors.
     pub fn secret_env(self, name: impl AsRef<OsStr>, value: impl AsRef<OsStr>) -> Self {
         self.variable(name.as_ref(), value.as_ref(), true)
+    }
+
+    /// Masks `secret` in the job's errors.
+    #[doc(hidden)]
+    pub fn mask(mut self, secret: impl AsRef<OsStr>) -> Self {
+        self.masked.push(secret.as_ref().to_owned());
+        self
     }
 
     /// How long one run may take. Without this, the worker's timeout applies.
@@ -128,6 +137,7 @@ impl Script {
                 command.env(name, value)
             };
         }
+        command = self.masked.iter().fold(command, Command::mask);
         match self.timeout {
             Some(timeout) => command.timeout(timeout),
             None => command.forever(),

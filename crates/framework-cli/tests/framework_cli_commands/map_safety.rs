@@ -43,6 +43,23 @@ fn a_secret_setting_that_a_script_inherits_is_masked_in_its_error() {
     assert!(stderr.contains("__PASSWORD=***"), "{stderr}");
 }
 
+#[test]
+fn each_previous_signing_key_that_a_script_inherits_is_masked_in_its_error() {
+    let project = Project::with_config(
+        r#"scripts.leak.command = ['sh', '-c', 'env | grep _KEYS= | tr , "\n" >&2; exit 1']
+           storage.http = { url = '/files', key = '0123456789abcdef0123456789abcdef' }"#,
+    );
+    project.write("in/a", "");
+    let mut command = project.command("map in out --script leak");
+    let keys = format!("{}, {}", "hunter2-a".repeat(4), "hunter2-b".repeat(4));
+    command.env("FRAMEWORK_STORAGE__HTTP__PREVIOUS_KEYS", keys);
+    let stderr = String::from_utf8(command.output().unwrap().stderr).unwrap();
+    assert!(
+        stderr.contains("_KEYS=***") && !stderr.contains("hunter2"),
+        "{stderr}"
+    );
+}
+
 /// Stops its map at the second file, once, as Ctrl-C would.
 const STOPS_ONCE: &str = r#"
 [scripts.stops]

@@ -44,10 +44,16 @@ impl ScriptConfig {
         let directory = directory.unwrap_or_else(|| folder.to_owned());
         let mut script = Script::new(program).args(args).current_dir(&directory);
 
-        // It inherits these anyway, and needs them if it calls the CLI. This masks them in errors.
+        // It inherits the environment, and needs these if it calls the CLI.
         for (name, value) in std::env::vars_os() {
-            if !value.is_empty() && name.to_str().is_some_and(is_secret_setting) {
-                script = script.secret_env(name, value);
+            let name = name.to_string_lossy().to_ascii_uppercase();
+            if name == "FRAMEWORK_STORAGE__HTTP__PREVIOUS_KEYS" {
+                script = value
+                    .to_string_lossy()
+                    .split(',')
+                    .fold(script, Script::mask);
+            } else if is_secret_setting(&name) {
+                script = script.mask(value);
             }
         }
         let plain_variables = variables(section.section("env")?)?;
@@ -119,8 +125,7 @@ impl ScriptConfig {
     }
 }
 
-fn is_secret_setting(variable: &str) -> bool {
-    let name = variable.to_ascii_uppercase();
+fn is_secret_setting(name: &str) -> bool {
     let key = name.rsplit("__").next().unwrap_or_default();
     let is_secret = matches!(key, "KEY" | "URL")
         || ["SECRET", "TOKEN", "PASSWORD", "CREDENTIALS"]
