@@ -1,6 +1,6 @@
 use std::time::{Duration, SystemTime};
 
-use fs_contracts::{Capability, ErrorKind, Result, SignOptions, SignedUrl};
+use fs_contracts::{Capability, DiskPath, ErrorKind, Result, SignOptions, SignedUrl};
 use futures_util::future::BoxFuture;
 
 use crate::signer::Served;
@@ -88,13 +88,14 @@ impl IntoFuture for TemporaryUrl {
 }
 
 async fn sign_download(target: &Target, options: &SignOptions) -> Result<SignedUrl> {
-    if let Some(served) = stand_in(target, Capability::TemporaryUrl).await? {
-        let path = served.path_of(&target.full);
-        let signed = served.signer.download(&served.name, &path, options);
-        return signed.map_err(|error| target.explain(error));
-    }
-    let signing = target.driver().temporary_url(&target.full, options);
-    target.run(signing).await
+    let by_driver = || target.driver().temporary_url(&target.full, options);
+    sign(
+        target,
+        Capability::TemporaryUrl,
+        by_driver,
+        |served, path| served.signer.download(&served.name, path, options),
+    )
+    .await
 }
 
 /// The signing of an upload, which happens when awaited.
@@ -119,33 +120,40 @@ impl IntoFuture for TemporaryUploadUrl {
 
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(async move {
-            let target = self.target?.writable()?;
-            check(&target, Capability::TemporaryUploadUrl, &self.options)?;
-            if let Some(served) = stand_in(&target, Capability::TemporaryUploadUrl).await? {
-                let path = served.path_of(&target.full);
-                let signed = served.signer.upload(&served.name, &path, &self.options);
-                return signed.map_err(|error| target.explain(error));
-            }
-            target
-                .run(
-                    target
-                        .driver()
-                        .temporary_upload_url(&target.full, &self.options),
-                )
-                .await
+            let (target, options) = (self.target?.writable()?, &self.options);
+            let capability = Capability::TemporaryUploadUrl;
+            check(&target, capability, options)?;
+            let by_driver = || target.driver().temporary_upload_url(&target.full, options);
+            sign(&target, capability, by_driver, |served, path| {
+                served.signer.upload(&served.name, path, options)
+            })
+            .await
         })
     }
 }
 
-/// The server that signs in the driver's place, if the driver has no URLs that work.
-async fn stand_in(target: &Target, capability: Capability) -> Result<Option<&Served>> {
-    let (driver, served) = (target.driver(), target.disk.served());
-    if served.is_some() && driver.is_fake() {
+/// The disk's server, if it has one, signs in the place of a driver that has no URLs that work.
+async fn sign<'a>(
+    target: &Target,
+    capability: Capability,
+    by_driver: impl FnOnce() -> BoxFuture<'a, Result<SignedUrl>>,
+    by_server: impl FnOnce(&Served, &DiskPath) -> Result<SignedUrl>,
+) -> Result<SignedUrl> {
+    let Some(served) = target.disk.served() else {
+        return target.run(by_driver()).await;
+    };
+    let driver = target.driver();
+    if driver.is_fake() {
         // Lets an injected fault strike.
         target.run(driver.url(&target.full)).await?;
-        return Ok(served);
+    } else if driver.capabilities().contains(capability) {
+        match target.run(by_driver()).await {
+            // A driver may learn only now, on loading its credentials, that they cannot sign.
+            Err(error) if error.kind() == ErrorKind::Unsupported => {}
+            signed => return signed,
+        }
     }
-    Ok(served.filter(|_| !driver.capabilities().contains(capability)))
+    by_server(served, &served.path_of(&target.full)).map_err(|error| target.explain(error))
 }
 
 fn check(target: &Target, capability: Capability, options: &SignOptions) -> Result<()> {

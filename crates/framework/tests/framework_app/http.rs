@@ -70,6 +70,34 @@ async fn the_config_serves_fakes_too() {
     );
 }
 
+#[cfg(feature = "gcs")]
+#[tokio::test]
+async fn the_server_signs_for_a_disk_whose_credentials_turn_out_not_to() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("http://{}", silent.local_addr().unwrap());
+    let project = Project::new(&format!(
+        "storage.http = {{ url = '/files', key = '{NEW_KEY}' }}
+         [storage.disks.far]
+         driver = 'gcs'
+         bucket = 'bucket'
+         endpoint = '{endpoint}'
+         credentials = 'login.json'"
+    ));
+    let storage = project.app().build_storage().await.unwrap();
+    let disk = storage.disk("far").unwrap();
+
+    project.write("login.json", "damaged");
+    let refused = disk.temporary_url("a", HOUR).await.unwrap_err();
+    assert!(refused.to_string().contains("not JSON"), "{refused}");
+
+    project.write("login.json", r#"{ "type": "authorized_user" }"#);
+    let download = disk.temporary_url("a", HOUR).await.unwrap();
+    let upload = disk.temporary_upload_url("a", HOUR).await.unwrap();
+    for signed in [download, upload] {
+        assert!(signed.url().starts_with("/files/far/a?"), "{signed}");
+    }
+}
+
 #[tokio::test]
 async fn without_the_section_there_is_no_router() {
     let app = Project::new("").app().build().await.unwrap();
