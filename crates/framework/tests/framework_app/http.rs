@@ -75,7 +75,7 @@ async fn the_config_serves_fakes_too() {
 async fn the_server_signs_for_a_disk_whose_credentials_turn_out_not_to() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", silent.local_addr().unwrap());
-    let project = Project::new(&format!(
+    let project = Project::new(format!(
         "storage.http = {{ url = '/files', key = '{NEW_KEY}' }}
          [storage.disks.far]
          driver = 'gcs'
