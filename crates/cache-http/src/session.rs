@@ -46,10 +46,13 @@ impl SessionStore {
 #[async_trait::async_trait]
 impl tower_sessions::SessionStore for SessionStore {
     async fn create(&self, record: &mut Record) -> Result<()> {
-        while !self.write(record, true).await? {
+        loop {
+            // After `Session::flush`, the record still has the id that the client sent.
             record.id = Id::default();
+            if self.write(record, true).await? {
+                return Ok(());
+            }
         }
-        Ok(())
     }
 
     async fn save(&self, record: &Record) -> Result<()> {

@@ -61,6 +61,23 @@ async fn a_slow_request_does_not_undo_a_logout() {
 }
 
 #[tokio::test]
+async fn a_write_after_a_flush_is_not_stored_under_the_cookies_id() {
+    let store = Arc::new(SessionStore::new(&Cache::memory()));
+    let request = |id| Session::new(id, Arc::clone(&store), None);
+    let mut earlier = record(Duration::HOUR);
+    store.create(&mut earlier).await.unwrap();
+
+    for cookie in [earlier.id, Id(7)] {
+        let afresh = request(Some(cookie));
+        afresh.flush().await.unwrap();
+        afresh.insert("user", 7).await.unwrap();
+        afresh.save().await.unwrap();
+        assert_eq!(store.load(&cookie).await.unwrap(), None);
+        assert_eq!(request(afresh.id()).get("user").await.unwrap(), Some(7));
+    }
+}
+
+#[tokio::test]
 async fn an_error_does_not_name_the_session() {
     let (store, id) = (SessionStore::new(&crate::cache_that_is_down()), Id(7 << 90));
     let message = store.load(&id).await.unwrap_err().to_string();
