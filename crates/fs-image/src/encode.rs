@@ -1,12 +1,15 @@
 //! From pixels to a file that holds nothing else.
 
+use std::collections::HashSet;
+
+use color_quant::NeuQuant;
 use fs_core::{Error, ErrorKind, Result};
 use image::codecs::bmp::BmpEncoder;
 use image::codecs::gif::GifEncoder;
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::codecs::webp::WebPEncoder;
-use image::{DynamicImage, GenericImageView};
+use image::{DynamicImage, GenericImageView, Rgba, RgbaImage};
 
 use crate::{Format, resize};
 
@@ -14,6 +17,8 @@ const MAX_WEBP_SIDE: u32 = 16_383;
 
 /// What the `gif` crate advises. The default, 1, takes many times as long for much the same colours.
 const GIF_SPEED: i32 = 10;
+const GIF_COLOURS: usize = 256;
+const CLEAR: Rgba<u8> = Rgba([0; 4]);
 
 pub(crate) struct Encoded {
     pub(crate) bytes: Vec<u8>,
@@ -44,13 +49,28 @@ pub(crate) fn adapt(mut picture: DynamicImage, format: Format) -> DynamicImage {
             for pixel in pixels.pixels_mut() {
                 pixel.0 = match pixel.0 {
                     [red, green, blue, 128..=255] => [red, green, blue, u8::MAX],
-                    _ => [0; 4],
+                    _ => CLEAR.0,
                 };
             }
+            reserve_clear(&mut pixels);
             pixels.into()
         }
         _ if has_alpha => picture.into_rgba8().into(),
         _ => picture.into_rgb8().into(),
+    }
+}
+
+/// Leaves so few colours that clear has a place of its own in a GIF's palette. When the encoder
+/// reduces them itself, it can give clear and black one place, and the black is gone.
+fn reserve_clear(picture: &mut RgbaImage) {
+    let mut colours = HashSet::new();
+    let is_one_too_many = |pixel: &Rgba<u8>| colours.insert(pixel.0) && colours.len() > GIF_COLOURS;
+    if picture.pixels().any(|pixel| *pixel == CLEAR) && picture.pixels().any(is_one_too_many) {
+        let palette = NeuQuant::new(GIF_SPEED, GIF_COLOURS - 1, picture);
+        for pixel in picture.pixels_mut().filter(|pixel| **pixel != CLEAR) {
+            palette.map_pixel(&mut pixel.0);
+            pixel[3] = u8::MAX;
+        }
     }
 }
 

@@ -42,6 +42,22 @@ async fn the_other_formats_keep_transparency_as_far_as_they_can() {
 }
 
 #[tokio::test]
+async fn a_gif_of_many_colours_is_clear_only_where_its_source_is() {
+    let source = RgbaImage::from_fn(128, 128, |x, y| match (x, y) {
+        (127, 127) => Rgba([0; 4]),
+        (33..96, 33..96) => Rgba([0, 0, 0, 255]),
+        _ => Rgba([2 * x as u8, 2 * y as u8, 128, 255]),
+    });
+    let gif = converted(png(source.clone()), "a.gif").await;
+    for (x, y, pixel) in gif.pixels() {
+        let wanted = source.get_pixel(x, y);
+        assert_eq!(pixel[3], wanted[3], "at {x}, {y}");
+        let is_near = |channel: usize| pixel[channel].abs_diff(wanted[channel]) < 64;
+        assert!((0..3).all(is_near), "{pixel:?} at {x}, {y}");
+    }
+}
+
+#[tokio::test]
 async fn every_kind_of_sample_can_be_scaled_into_every_format() {
     use ColorType::{L8, L16, La8, La16, Rgb16, Rgb32F, Rgba16, Rgba32F};
     let disk = holding(png(plain(8, 8, [0; 3]))).await;
