@@ -204,3 +204,16 @@ fn a_bucket_names_the_feature_that_it_needs() {
         .exits(2)
         .says("the Cargo feature `s3`");
 }
+
+#[test]
+fn a_move_fails_for_a_file_that_its_destination_only_links_to() {
+    let project = Project::new();
+    project.write("from/inner/linked", "only copy");
+    project.write("from/plain", "");
+    project.write("to/other", "");
+    symlink("../from/inner", project.path("to/inner")).unwrap();
+    let ran = project.run("storage mv -r from to").exits(1);
+    ran.says("the destination is a link to it, so it was kept");
+    assert_eq!(project.files("from"), ["inner/linked"]);
+    assert!(project.path("to/plain").exists());
+}

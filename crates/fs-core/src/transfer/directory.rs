@@ -2,7 +2,7 @@ use fs_contracts::{Capability, DiskPath, ErrorKind, Failure, Result};
 use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, stream};
 
-use super::file::transfer;
+use super::file::{is_same_file, onto_itself, transfer};
 use super::walk::{Part, Step, Walk};
 use super::{Mode, Plan, identities, transfer_options};
 use crate::delete::remove_directories;
@@ -228,17 +228,20 @@ async fn perform(
         let destination = to
             .disk
             .target(to.operation, &format!("{}/{below}", to.path()))?;
-        match mode {
-            Some(mode) => Ok(Some(
-                transfer(plan, mode, &source, &destination, None)
-                    .await?
-                    .size(),
-            )),
-            None => destination
-                .make_directory(plan.visibility)
-                .await
-                .map(|()| None),
-        }
+        let Some(mode) = mode else {
+            destination.make_directory(plan.visibility).await?;
+            return Ok(None);
+        };
+        let written = match (is_same_file(&source, &destination).await?, mode) {
+            (false, _) => transfer(plan, mode, &source, &destination, None).await?,
+            (true, Mode::Copy) => onto_itself(plan, &destination).await?,
+            // Whoever took it for moved might delete the source, and with it the only copy.
+            (true, Mode::Move) => {
+                let cause = "the destination is a link to it, so it was kept";
+                return Err(source.refuse(ErrorKind::InvalidInput, cause));
+            }
+        };
+        Ok(Some(written.size()))
     };
     work.await
         .map_err(|error| Failure::new(source.path(), error))

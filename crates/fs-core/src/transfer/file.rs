@@ -64,7 +64,10 @@ impl Transfer {
         };
         refuse_directory(&to).await?;
         self.plan.tracker.start(source.size());
-        let written = transfer(&self.plan, self.plan.mode, &from, &to, Some(source)).await?;
+        let written = match is_same_file(&from, &to).await? {
+            true => onto_itself(&self.plan, &to).await?,
+            false => transfer(&self.plan, self.plan.mode, &from, &to, Some(source)).await?,
+        };
         Ok(Stored::new(&to, written))
     }
 }
@@ -91,7 +94,12 @@ async fn refuse_directory(to: &Target) -> Result<()> {
     }
 }
 
-/// Transfers one file. `source` is its metadata, if that is already known.
+pub(super) async fn is_same_file(from: &Target, to: &Target) -> Result<bool> {
+    let identities = identities(from, to).await?;
+    Ok(identities.is_some_and(|(from, to)| from == to))
+}
+
+/// Transfers one file to another. `source` is its metadata, if that is already known.
 pub(super) async fn transfer(
     plan: &Plan,
     mode: Mode,
@@ -99,12 +107,6 @@ pub(super) async fn transfer(
     to: &Target,
     source: Option<Metadata>,
 ) -> Result<Written> {
-    if identities(from, to)
-        .await?
-        .is_some_and(|(from, to)| from == to)
-    {
-        return onto_itself(plan, to).await;
-    }
     let options = CopyOptions::new()
         .with_visibility(plan.visibility)
         .with_condition(plan.condition.clone());
@@ -174,7 +176,7 @@ fn distance(a: SystemTime, b: SystemTime) -> Duration {
     a.duration_since(b).unwrap_or_else(|error| error.duration())
 }
 
-async fn onto_itself(plan: &Plan, file: &Target) -> Result<Written> {
+pub(super) async fn onto_itself(plan: &Plan, file: &Target) -> Result<Written> {
     let metadata = file.metadata().await?;
     let version = metadata.version().cloned();
     let present = version.clone().unwrap_or_else(|| Version::new(""));
