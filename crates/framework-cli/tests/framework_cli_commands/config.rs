@@ -101,3 +101,14 @@ fn help_and_completions_need_no_config() {
         );
     }
 }
+
+#[test]
+fn a_scripts_program_may_start_at_the_home_folder() {
+    let project = Project::with_config("scripts.mine.command = ['~/bin/mine']");
+    project.write("home/bin/mine", "#!/bin/sh\n");
+    let runnable = std::os::unix::fs::PermissionsExt::from_mode(0o755);
+    std::fs::set_permissions(project.path("home/bin/mine"), runnable).unwrap();
+    let mut check = project.command("config check");
+    let checked = check.env("HOME", project.path("home")).output().unwrap();
+    assert!(checked.status.success(), "{checked:?}");
+}

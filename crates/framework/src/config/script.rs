@@ -42,6 +42,8 @@ impl ScriptConfig {
             Ok(fs_contracts::notation::path(folder, path.as_ref()))
         })?;
         let directory = directory.unwrap_or_else(|| folder.to_owned());
+        // Any other path to it starts at `directory`, and a bare name is looked up.
+        let program = fs_contracts::notation::path(Path::new(""), program.as_ref());
         let mut script = Script::new(program).args(args).current_dir(&directory);
 
         // It inherits the environment, and needs these if it calls the CLI.
