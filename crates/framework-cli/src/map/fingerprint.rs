@@ -23,6 +23,10 @@ impl Fingerprint {
     ) -> Self {
         let mut print = Self(Sha256::new());
         print.add("source", &route.source_identity);
+        if let Some(name) = &route.only {
+            // It names the output, and a link's differs from its target's.
+            print.add("file", name);
+        }
         print.add("destination", &route.destination_identity);
         print.add("suffix", &args.suffix);
         print.add("program", program);

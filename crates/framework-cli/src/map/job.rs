@@ -23,10 +23,8 @@ impl Job for MapFile {
             return Err(JobError::fail(refusal.clone()));
         }
         let route = ctx.state::<Route>()?;
-        if route.would_replace_input(&self.path).await? {
-            return Err(JobError::fail(
-                "its output would replace it, through a link",
-            ));
+        if let Some(clash) = route.clash(&self.path).await? {
+            return Err(JobError::fail(clash));
         }
         let input = route.source.read_stream(&self.path).await?;
         let output = ctx

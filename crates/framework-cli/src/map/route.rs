@@ -88,10 +88,33 @@ impl Route {
         format!("{path}{}", self.suffix)
     }
 
-    /// SRC and DEST may be apart, and one of their files still a link to the other.
-    pub(super) async fn would_replace_input(&self, path: &str) -> storage::Result<bool> {
+    /// Why `path` must not run. SRC and DEST may be apart, and links still lead from one to the other.
+    pub(super) async fn clash(&self, path: &str) -> storage::Result<Option<String>> {
         let input = self.source.identity(path).await?;
-        Ok(input.is_some() && input == self.destination.identity(self.output(path)).await?)
+        let output = self.destination.identity(self.output(path)).await?;
+        let Some((input, output)) = input.zip(output) else {
+            return Ok(None);
+        };
+        if input == output {
+            return Ok(Some("its output would replace it, through a link".into()));
+        }
+        if self.only.is_some() {
+            return Ok(None);
+        }
+        if let Some(landing) = below(&self.source_identity, &output)
+            && !self.is_in_destination(landing.as_str())
+            && !self.is_earlier_output(landing.as_str())
+        {
+            let clash = format!("its output would land in SRC as {landing:?}, through a link");
+            return Ok(Some(clash));
+        }
+        if let Some(target) = below(&self.destination_identity, &input)
+            && let Some(other) = target.as_str().strip_suffix(&self.suffix)
+            && matches!(self.source.exists(other).await, Ok(true))
+        {
+            return Ok(Some(format!("it is a link to the output of {other:?}")));
+        }
+        Ok(None)
     }
 
     /// False only if the output of `path` is known to be missing.

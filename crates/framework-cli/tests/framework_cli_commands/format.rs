@@ -18,7 +18,7 @@ secret_env = { TOKEN = "changes" }
 
 /// A map is named after the hash of these lines, with the value's length in bytes after each label.
 /// `ROOT` stands for the folder that it runs in.
-const MAPS: [(&str, &str); 2] = [
+const MAPS: [(&str, &str); 3] = [
     (
         "map in out --suffix .é -- ./shout -n",
         "source file://ROOT/in
@@ -27,6 +27,16 @@ const MAPS: [(&str, &str); 2] = [
          program ROOT/shout
          word ./shout
          word -n
+         folder ROOT",
+    ),
+    (
+        "map in/left out --suffix .é -- ./shout",
+        "source file://ROOT/in/left
+         file left
+         destination file://ROOT/out
+         suffix .é
+         program ROOT/shout
+         word ./shout
          folder ROOT",
     ),
     (

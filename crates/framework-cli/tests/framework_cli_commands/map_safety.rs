@@ -21,6 +21,33 @@ fn an_input_is_not_replaced_through_a_link_on_either_side() {
 }
 
 #[test]
+fn an_output_does_not_replace_another_input_through_a_link() {
+    let project = Project::new();
+    project.write("in/a", "a");
+    project.write("in/b", "only copy");
+    project.write("out/other", "");
+    symlink("../in/b", project.path("out/a")).unwrap();
+    let ran = project.run("map in out --jobs 1 -- tr a-z A-Z").exits(1);
+    ran.says("a: its output would land in SRC");
+    assert_eq!(project.read("in/b"), "only copy");
+    assert_eq!(project.read("out/b"), "ONLY COPY");
+}
+
+#[test]
+fn a_link_to_another_files_output_is_not_read() {
+    let project = Project::new();
+    project.write("in/a", "a");
+    for name in ["a.up", "kept.up"] {
+        project.write(format!("out/{name}"), "old");
+        let link = project.path(&format!("in/to-{name}"));
+        symlink(format!("../out/{name}"), link).unwrap();
+    }
+    let ran = project.run("map in out --suffix .up -- tr a-z A-Z");
+    ran.exits(1).says("to-a.up: it is a link to the output of");
+    assert_eq!(project.files("out"), ["a.up", "kept.up", "to-kept.up.up"]);
+}
+
+#[test]
 fn a_secret_setting_that_a_script_inherits_is_masked_in_its_error() {
     let project = Project::with_config(
         "scripts.leak.command = ['sh', '-c', 'env | grep FRAMEWORK_ >&2; exit 1']\n\
@@ -97,6 +124,16 @@ fn a_script_with_other_variables_does_not_resume() {
     project.write("framework.toml", STOPS_ONCE.replace("old", "new"));
     project.run(line).ok();
     assert_eq!(project.read("out/a"), "new");
+}
+
+#[test]
+fn a_file_does_not_resume_the_map_of_a_link_to_it() {
+    let project = Project::with_config(STOPS_ONCE);
+    project.write("in/b", "b");
+    symlink("b", project.path("in/link")).unwrap();
+    project.run("map in/link out --script stops").exits(1);
+    project.run("map in/b out --script stops").ok();
+    assert_eq!(project.files("out"), ["b"]);
 }
 
 #[test]
