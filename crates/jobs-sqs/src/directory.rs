@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use aws_sdk_sqs::types::QueueAttributeName as Attribute;
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, Shared};
+use futures_util::future::{BoxFuture, WeakShared};
 use jobs::store::{CellQuery, Store, Swap};
 use jobs::{Error, ErrorKind, JobId, Result};
 use parking_lot::Mutex;
@@ -47,7 +47,12 @@ struct Owner {
     queues: String,
 }
 
-type Lookup = Shared<BoxFuture<'static, Result<Arc<Address>>>>;
+enum Lookup {
+    /// Only its callers keep it alive. One that nobody polls would never let go of what it holds,
+    /// such as a connection to the state or the SDK's turn to load credentials.
+    Pending(WeakShared<BoxFuture<'static, Result<Arc<Address>>>>),
+    Found(Arc<Address>),
+}
 
 pub(crate) struct Directory {
     finder: Finder,
@@ -85,18 +90,30 @@ impl Directory {
     pub(crate) async fn find(&self, queue: &str) -> Result<Arc<Address>> {
         let lookup = {
             let mut known = self.known.lock();
-            known.get(queue).cloned().unwrap_or_else(|| {
+            let under_way = match known.get(queue) {
+                Some(Lookup::Found(address)) => return Ok(Arc::clone(address)),
+                Some(Lookup::Pending(lookup)) => lookup.upgrade(),
+                None => None,
+            };
+            under_way.unwrap_or_else(|| {
                 let lookup = self.finder.clone().find(queue.to_owned()).boxed().shared();
-                known.insert(queue.to_owned(), lookup.clone());
+                let pending = lookup.downgrade().map(Lookup::Pending);
+                known.extend(pending.map(|pending| (queue.to_owned(), pending)));
                 lookup
             })
         };
-        lookup.await.inspect_err(|_| {
-            let mut known = self.known.lock();
-            if matches!(known.get(queue).and_then(Shared::peek), Some(Err(_))) {
-                known.remove(queue);
-            }
-        })
+        // A handle that has given its result can no longer be compared.
+        let found = lookup.clone().await;
+        let mut known = self.known.lock();
+        if let Some(Lookup::Pending(latest)) = known.get(queue)
+            && latest.upgrade().is_some_and(|it| it.ptr_eq(&lookup))
+        {
+            match &found {
+                Ok(address) => known.insert(queue.to_owned(), Lookup::Found(Arc::clone(address))),
+                Err(_) => known.remove(queue),
+            };
+        }
+        found
     }
 
     /// Looks afresh next time, if `error` may mean that the queue was deleted or changed.

@@ -6,8 +6,11 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use jobs::ErrorKind;
+use jobs_sql::Postgres;
 use parking_lot::Mutex;
 use serde_json::json;
+use sqlx::postgres::PgPoolOptions;
+use tokio::sync::oneshot;
 
 use crate::rig::*;
 
@@ -100,6 +103,40 @@ async fn another_process_counts_every_queue_under_its_own_name() {
     let found =
         (stats.iter()).map(|queue| (queue.queue_name(), queue.ready(), queue.longest_wait()));
     assert_eq!(Vec::from_iter(found), names.map(|name| (name, 1, None)));
+}
+
+#[tokio::test]
+#[ignore = "needs moto and PostgreSQL"]
+async fn a_lookup_whose_caller_is_dropped_lets_go_of_its_connection() {
+    let url = std::env::var("TEST_POSTGRES_URL").expect("TEST_POSTGRES_URL is set");
+    let stall = Arc::new(Mutex::new(None::<oneshot::Sender<()>>));
+    let armed = Arc::clone(&stall);
+    let options = PgPoolOptions::new().max_connections(1);
+    let options = options.before_acquire(move |_, _| {
+        let stalled = armed.lock().take();
+        Box::pin(async move {
+            if let Some(stalled) = stalled {
+                stalled.send(()).unwrap();
+                pending::<()>().await;
+            }
+            Ok(true)
+        })
+    });
+    let pool = options.connect(&url).await.unwrap();
+    let state = Postgres::from_pool(&pool).prefix(format!("t{}_", fastrand::u64(..)));
+    let sqs = Site::new().builder_on(state.unwrap());
+    let store = sqs.build().unwrap().into_store();
+    store.prepare().await.unwrap();
+
+    let (stalled, has_connection) = oneshot::channel();
+    *stall.lock() = Some(stalled);
+    tokio::select! {
+        _ = store.check_queue("a") => panic!("the lookup did not use the pool"),
+        _ = soon(has_connection) => {}
+    }
+    for queue in ["b", "a"] {
+        soon(store.check_queue(queue)).await.unwrap();
+    }
 }
 
 #[derive(Clone, Default)]
