@@ -7,7 +7,7 @@ use jobs::store::{Adoption, Claim, Claimed, Exchanged, Lease, Millis};
 use jobs::{JobId, Result};
 
 use super::Core;
-use super::holdings::Holding;
+use super::holdings::{Holding, Stage};
 use crate::message::{self, Content, Plain};
 use crate::service::{Delivery, Receipt};
 
@@ -63,9 +63,27 @@ impl Core {
             undecided.receipts.push((id, delivery.receipt));
         }
         if !undecided.receipts.is_empty() {
+            self.take_back(&mut undecided, claim, &mut answer.claimed);
             self.decide(undecided, claim, &mut answer.claimed).await?;
         }
         Ok(())
+    }
+
+    /// Leaves to the state the jobs that this claim took as plain, and has another message for.
+    /// They may have a record, which the end of a plain job would not touch.
+    fn take_back(&self, undecided: &mut Undecided, claim: &Claim, from: &mut Vec<Claimed>) {
+        let (mut receipts, token) = (Vec::new(), claim.token);
+        for &(job, _) in &undecided.receipts {
+            let lease = Lease { job, token };
+            if self.holdings.stage(lease) == Stage::Plain
+                && let Some(holding) = self.holdings.remove(lease)
+            {
+                from.retain(|claimed| claimed.id != job);
+                (undecided.adoptions).extend(holding.job.map(|adoption| (job, adoption)));
+                receipts.push((job, holding.receipt));
+            }
+        }
+        undecided.receipts.extend(receipts);
     }
 
     async fn decide(
@@ -90,6 +108,9 @@ impl Core {
             let jobs = self.state.claim_ids(&ids, claim).await?;
             won.extend(jobs.into_iter().map(|job| (job.id, job)));
         }
+
+        // A job from an earlier round is won again if its lease has ended meanwhile.
+        into.retain(|job| !won.contains_key(&job.id));
 
         // Each of these jobs has a record or is gone for good. Whenever one is ready again, the
         // outbox sends a new message.

@@ -122,7 +122,7 @@ impl Core {
                 }
                 let before = answer.claimed.len();
                 self.admit(deliveries, claim, answer).await?;
-                if answer.claimed.len() == before {
+                if answer.claimed.len() <= before {
                     // Messages that stand for nothing are soon gone, but must not hold a call up.
                     thin_rounds = usize::from(Instant::now() > deadline) * 2;
                 } else if address.is_fifo {

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use fault_proxy::{Fault, Gate};
-use jobs::store::{End, Next, Outcome, Renewal, Renewed};
+use fault_proxy::{Fault, Gate, Rule};
+use jobs::store::{End, Lease, Next, Outcome, Renewal, Renewed};
 use jobs::{Connection, ErrorKind, JobState};
 use serde_json::{Value, json};
 
@@ -301,4 +301,71 @@ async fn a_key_that_cannot_be_used_is_named_as_a_mistake_in_the_set_up() {
             "{error:?}"
         );
     }
+}
+
+#[tokio::test]
+#[ignore = "needs moto"]
+async fn a_claim_that_gets_a_copy_of_a_job_that_has_a_record_returns_the_job_once() {
+    let one_by_one = Fault::edit_request(|request| {
+        let text = String::from_utf8(request.body.to_vec()).unwrap();
+        let text = text.replace(r#"Messages":10"#, r#"Messages": 1"#);
+        request.body = text.into();
+    });
+    let reversed = edit_reply(|reply| reply["Messages"].as_array_mut().unwrap().reverse());
+    for (copies, fault) in [
+        (1, None),
+        (1, Some(reversed)),
+        (1, Some(one_by_one)),
+        (2, None),
+    ] {
+        let rig = Rig::new();
+        let (queue, store) = (rig.queue(), rig.store());
+        let id = queue.dispatch(plain("a")).await.unwrap().id();
+        let back = [Outcome::bare(claim(&*store, HOUR).await[0], Next::GiveBack)];
+        for _ in 0..copies {
+            rig.post(rig.batches()[0][0]["MessageBody"].as_str().unwrap())
+                .await;
+        }
+        store.exchange(&back, None).await.unwrap();
+        assert_eq!(rig.depth("default").await, [copies + 1, 0, 0]);
+
+        if let Some(fault) = fault {
+            rig.strike(RECEIVE, 1, fault);
+        }
+        let leases = claim(&*store, HOUR).await;
+        assert_eq!(leases.len(), 1);
+        let success = [Outcome::bare(leases[0], Next::End(End::Succeeded))];
+        let answer = store.exchange(&success, None).await.unwrap();
+        let job = queue.find_job(id).await.unwrap().unwrap();
+        assert_eq!(
+            (answer.applied, job.state(), rig.depth("default").await),
+            (vec![true], JobState::Succeeded, [0; 3])
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs moto"]
+async fn a_job_that_is_ready_again_within_one_claim_is_returned_once() {
+    let rig = Rig::new();
+    let (queue, store) = (rig.queue(), rig.store());
+    let job = queue.dispatch(tagged("a")).await.unwrap().id();
+    let gate = Gate::new();
+    let second = Rule::new(is(RECEIVE), Fault::HoldRequest(gate.clone())).skip(1);
+    rig.proxy.inject(second);
+    let terms = terms(HOUR);
+    let token = terms.token;
+    let lease = Lease { job, token };
+    // Stands for a lease that runs out.
+    let freeing = async {
+        soon(rig.proxy.wait_for(2, is(RECEIVE))).await;
+        let back = [Outcome::bare(lease, Next::GiveBack)];
+        rig.store().exchange(&back, None).await.unwrap();
+        gate.open();
+    };
+    let (answer, ()) = tokio::join!(store.exchange(&[], Some(&terms)), freeing);
+    assert_eq!(answer.unwrap().claimed.len(), 1);
+    let success = [Outcome::bare(lease, Next::End(End::Succeeded))];
+    let answer = store.exchange(&success, None).await.unwrap();
+    assert_eq!(answer.applied, [true]);
 }
