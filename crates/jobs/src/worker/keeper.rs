@@ -1,4 +1,4 @@
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
 use std::future::pending;
 use std::io;
@@ -65,6 +65,8 @@ pub(super) struct Keeper {
     pub(super) presence: Presence,
     /// Once set, nothing more is claimed.
     pub(super) ending: RefCell<Option<Result<StopReason>>>,
+    /// `max_time` has passed. The `ending` may not say so, since an earlier reason stands.
+    pub(super) is_out_of_time: Cell<bool>,
     /// Cancelled once there is an `ending`, for those on other threads.
     pub(super) winding_down: CancellationToken,
     reporter: mpsc::UnboundedSender<Report>,
@@ -120,6 +122,7 @@ async fn keep(
         tallies: RefCell::default(),
         presence: Presence::new(),
         ending: RefCell::default(),
+        is_out_of_time: Cell::new(false),
         winding_down: orders.stop.child_token(),
         worker,
         store,
@@ -129,6 +132,7 @@ async fn keep(
     };
     let timing = async {
         out_of_time.await;
+        keeper.is_out_of_time.set(true);
         keeper.end(Ok(StopReason::MaxTime));
         pending().await
     };

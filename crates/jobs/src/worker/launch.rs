@@ -96,10 +96,10 @@ impl<'a> Launcher<'a> {
 
     /// Starts the next suspect, if the worker holds nothing but suspects that wait.
     pub(super) async fn try_suspect(&mut self) {
-        if self.keeper.orders.stop.is_cancelled() {
+        if self.keeper.orders.stop.is_cancelled() || self.keeper.is_out_of_time.get() {
             self.suspects.clear();
         }
-        if self.suspects.is_empty() || self.is_running_alone() {
+        if self.suspects.is_empty() {
             self.patient_until = None;
             return;
         }
@@ -130,6 +130,8 @@ impl<'a> Launcher<'a> {
         {
             self.spawn(vec![(run, errand)]);
         }
+        // The others now wait for this one, and nothing else may wake the worker before it ends.
+        self.patient_until = (!self.suspects.is_empty()).then(|| Instant::now() + self.patience);
     }
 
     fn step_aside(&mut self) {

@@ -3,11 +3,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
+use jobs::store::{Claim, Store};
 use jobs::{JobOptions, JobState, StopReason, Work, Worker, WorkerSummary};
 use tokio::sync::{Barrier, Notify, Semaphore};
 
 use crate::Outcome;
-use crate::probe::{Bench, HOUR, OnDrop};
+use crate::probe::{Bench, HOUR, OnDrop, SECOND};
 
 async fn work(worker: Worker) -> jobs::Result<WorkerSummary> {
     worker.run_until(pending::<()>()).await
@@ -16,6 +17,22 @@ async fn work(worker: Worker) -> jobs::Result<WorkerSummary> {
 pub(crate) async fn dispatch(bench: &Bench, queue: &str, count: usize) -> Outcome {
     let probes = (0..count).map(|_| Work::named("probe", &()));
     bench.queue.dispatch_many(probes).on_queue(queue).await?;
+    Ok(())
+}
+
+/// Jobs that have one crash each.
+async fn dispatch_crashed(bench: &Bench, queue: &str, count: usize) -> Outcome {
+    dispatch(bench, queue, count).await?;
+    let crash = Claim {
+        queues: vec![queue.into()],
+        limit: count,
+        token: 1,
+        lease: Duration::ZERO,
+        worker: "doomed".into(),
+        check_drained: false,
+    };
+    bench.store.exchange(&[], Some(&crash)).await?;
+    bench.store.maintain(HOUR).await?;
     Ok(())
 }
 
@@ -209,8 +226,6 @@ async fn a_worker_waits_for_deferred_jobs_before_it_returns() -> Outcome {
 
 #[tokio::test]
 async fn a_job_on_its_last_chance_does_not_keep_a_busy_worker_from_claiming() -> Outcome {
-    use jobs::store::{Claim, Store};
-
     let released = Arc::new(Notify::new());
     let bench = Bench::new(JobOptions::new().forever(), move |ctx, log| {
         let released = released.clone();
@@ -229,17 +244,7 @@ async fn a_job_on_its_last_chance_does_not_keep_a_busy_worker_from_claiming() ->
             Ok(())
         }
     });
-    dispatch(&bench, "suspect", 1).await?;
-    let crash = Claim {
-        queues: vec!["suspect".into()],
-        limit: 1,
-        token: 1,
-        lease: Duration::ZERO,
-        worker: "doomed".into(),
-        check_drained: false,
-    };
-    bench.store.exchange(&[], Some(&crash)).await?;
-    bench.store.maintain(HOUR).await?;
+    dispatch_crashed(&bench, "suspect", 1).await?;
     dispatch(&bench, "long", 1).await?;
 
     // The same store with a shorter lease, which is how long the suspect waits.
@@ -255,5 +260,50 @@ async fn a_job_on_its_last_chance_does_not_keep_a_busy_worker_from_claiming() ->
     bench.store.advance(HOUR);
     work(worker().stop_when_empty()).await?;
     assert_eq!(bench.log.entries(), ["the suspect ran"]);
+    Ok(())
+}
+
+/// Gives a worker three jobs on their last chance, and lets the first end only once the others
+/// are back in the store. Returns how many are then ready, and how many delayed.
+async fn left_behind_a_lone_job(
+    lease: Duration,
+    tune: fn(Worker) -> Worker,
+) -> Outcome<(u64, u64)> {
+    let (bench, started, exits) = gated();
+    dispatch_crashed(&bench, "default", 3).await?;
+    let mut signals = bench.store.signals();
+    let worker = work(tune(bench.with_lease(lease)?.worker().max_crashes(2)));
+    let release = async {
+        started.notified().await;
+        while bench.queue.stats().await?[0].running() > 1 {
+            signals.recv().await?;
+        }
+        exits.add_permits(3);
+        pending::<Outcome>().await
+    };
+    tokio::select! {
+        summary = tokio::time::timeout(20 * SECOND, worker) => { summary??; }
+        failed = release => failed?,
+    }
+    let stats = &bench.queue.stats().await?[0];
+    Ok((stats.ready(), stats.delayed()))
+}
+
+#[tokio::test]
+async fn jobs_on_their_last_chance_step_aside_for_one_that_runs_alone() -> Outcome {
+    let left = left_behind_a_lone_job(3 * SECOND, |worker| worker.max_jobs(3)).await?;
+    assert_eq!(left, (0, 2));
+    Ok(())
+}
+
+#[tokio::test]
+async fn jobs_on_their_last_chance_are_given_back_at_max_time() -> Outcome {
+    let (timed, counted_too) = tokio::try_join!(
+        left_behind_a_lone_job(HOUR, |worker| worker.max_time(SECOND)),
+        left_behind_a_lone_job(HOUR, |worker| worker.max_time(SECOND).max_jobs(3)),
+    )?;
+    // On a stalled machine the time is up before even the first job starts.
+    assert!(matches!(timed, (2 | 3, 0)), "{timed:?}");
+    assert!(matches!(counted_too, (2 | 3, 0)), "{counted_too:?}");
     Ok(())
 }
