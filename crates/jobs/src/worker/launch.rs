@@ -67,6 +67,7 @@ impl<'a> Launcher<'a> {
         let too_late =
             orders.stop.is_cancelled() || self.keeper.is_at_risk(asked_at, Instant::now());
         let mut held = self.keeper.held.borrow_mut();
+        let free_places = worker.concurrency.saturating_sub(held.len());
         let mut ready = Vec::with_capacity(jobs.len());
         for job in jobs {
             let lease = Lease { job: job.id, token };
@@ -89,7 +90,7 @@ impl<'a> Launcher<'a> {
             }
         }
         match &self.line {
-            Some(line) if !ready.is_empty() => line.join(ready),
+            Some(line) if !ready.is_empty() => line.join(ready, free_places),
             _ => self.spawn(ready),
         }
     }

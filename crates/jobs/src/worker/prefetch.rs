@@ -20,7 +20,13 @@ pub(super) const AHEAD_PER_SHORT_JOB: usize = 4;
 /// After this a job is given back, since another worker may be idle, or its queue paused.
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
 
-type Group = (Vec<(Box<Run>, Errand)>, Instant);
+struct Group {
+    jobs: Vec<(Box<Run>, Errand)>,
+    /// This many of the first jobs were not claimed ahead. They start however late the runtime is,
+    /// or one that is always late would start nothing.
+    free_places: usize,
+    deadline: Instant,
+}
 
 pub(super) struct Line(mpsc::UnboundedSender<Group>);
 
@@ -33,8 +39,12 @@ impl Line {
         Self(sender)
     }
 
-    pub(super) fn join(&self, jobs: Vec<(Box<Run>, Errand)>) {
-        let _ = self.0.send((jobs, Instant::now() + LONGEST_WAIT));
+    pub(super) fn join(&self, jobs: Vec<(Box<Run>, Errand)>, free_places: usize) {
+        let _ = self.0.send(Group {
+            jobs,
+            free_places,
+            deadline: Instant::now() + LONGEST_WAIT,
+        });
     }
 }
 
@@ -44,16 +54,22 @@ async fn admit(
     places: Arc<Semaphore>,
     winding_down: CancellationToken,
 ) {
-    while let Some((jobs, deadline)) = groups.recv().await {
-        let (mut too_long, mut over) =
-            (pin!(sleep_until(deadline)), pin!(winding_down.cancelled()));
-        for (run, errand) in jobs {
+    while let Some(group) = groups.recv().await {
+        let (mut too_long, mut over) = (
+            pin!(sleep_until(group.deadline)),
+            pin!(winding_down.cancelled()),
+        );
+        for (index, (run, errand)) in group.jobs.into_iter().enumerate() {
             let place = tokio::select! {
                 biased;
                 () = &mut over => break,
                 Ok(place) = Arc::clone(&places).acquire_owned() => place,
                 () = &mut too_long => break,
             };
+            // No timer fires while a handler blocks the runtime, so only the clock can tell.
+            if index >= group.free_places && Instant::now() >= group.deadline {
+                break;
+            }
             tokio::spawn(errand.work(run, Some(place)));
         }
     }

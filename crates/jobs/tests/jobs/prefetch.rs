@@ -9,7 +9,7 @@ use jobs::{JobOptions, Worker};
 use tokio::sync::Notify;
 
 use crate::Outcome;
-use crate::probe::{Bench, HOUR};
+use crate::probe::{Bench, HOUR, SECOND};
 use crate::worker::dispatch;
 
 /// The most jobs that one worker with one place held at once.
@@ -67,5 +67,53 @@ async fn jobs_that_wait_in_a_worker_do_not_start_in_its_grace_period() -> Outcom
     let summary = worker.grace_period(HOUR).run_until(shutdown).await?;
     assert_eq!((summary.succeeded(), summary.interrupted()), (30, 0));
     assert_eq!(bench.queue.stats().await?[0].ready(), 70);
+    Ok(())
+}
+
+#[tokio::test]
+async fn jobs_that_waited_too_long_behind_a_blocking_handler_do_not_start() -> Outcome {
+    const JOBS: usize = 100;
+    let bench = Bench::new(JobOptions::new(), async |ctx, log| {
+        log.push("ran");
+        let claimed = JOBS - usize::try_from(ctx.queue().stats().await?[0].ready())?;
+        if claimed > log.entries().len() {
+            ctx.queue().pause("default").await?;
+            std::thread::sleep(SECOND);
+            log.push("blocked");
+        }
+        Ok(())
+    });
+    dispatch(&bench, "default", JOBS).await?;
+    let worker = bench.queue.worker().concurrency(1).prefetch(3);
+    worker.stop_when_empty().run_until(pending::<()>()).await?;
+
+    let log = bench.log.entries();
+    let blocked = log.iter().position(|entry| entry == "blocked");
+    assert_eq!(blocked, Some(log.len() - 1), "{log:?}");
+    let ready = usize::try_from(bench.queue.stats().await?[0].ready())?;
+    assert_eq!(ready, JOBS - (log.len() - 1));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_job_claimed_for_a_free_place_starts_on_a_runtime_that_is_always_late() -> Outcome {
+    let bench = Bench::new(JobOptions::new(), async |_, log| {
+        log.push("ran");
+        Ok(())
+    });
+    bench.dispatch().await?;
+    let worker = bench.queue.worker().prefetch(3).stop_when_empty();
+    let hog = async {
+        for _ in 0..20 {
+            std::thread::sleep(SECOND * 6 / 10);
+            tokio::task::yield_now().await;
+            if !bench.log.entries().is_empty() {
+                return;
+            }
+        }
+        panic!("the job is given back every time");
+    };
+    let (summary, ()) = tokio::join!(worker.run_until(pending::<()>()), hog);
+    assert_eq!(summary?.succeeded(), 1);
     Ok(())
 }
