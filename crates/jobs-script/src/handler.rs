@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use jobs::{Context, FailureKind, Handler, JobError, JobOptions, JobResult, Runnable};
@@ -6,6 +7,7 @@ use process_core::{Bytes, Destination, ErrorKind, Finished, Processes};
 use serde_json::value::RawValue;
 
 use crate::Script;
+use crate::script::TIME_TO_DIE;
 
 const STDERR_TAIL: u64 = 64 * 1024;
 
@@ -18,6 +20,7 @@ impl Handler for ScriptHandler {
         Ok(Box::new(ScriptJob {
             script: Arc::clone(&self.0),
             input: input.into_bytes().into(),
+            adopted_timeout: None,
         }))
     }
 }
@@ -25,11 +28,21 @@ impl Handler for ScriptHandler {
 struct ScriptJob {
     script: Arc<Script>,
     input: Bytes,
+    /// The job's timeout, for a script that has none of its own.
+    adopted_timeout: Option<Duration>,
 }
 
 impl Runnable for ScriptJob {
     fn options(&self) -> JobOptions {
         self.script.options()
+    }
+
+    fn adopt_timeout(&mut self, timeout: Duration) -> Duration {
+        if self.script.timeout.is_some() {
+            return timeout;
+        }
+        self.adopted_timeout = Some(timeout);
+        timeout.saturating_add(TIME_TO_DIE)
     }
 
     fn handle<'a>(&'a self, ctx: &'a Context) -> BoxFuture<'a, JobResult> {
@@ -39,7 +52,7 @@ impl Runnable for ScriptJob {
 
 impl ScriptJob {
     async fn run(&self, ctx: &Context) -> JobResult {
-        let command = (self
+        let mut command = (self
             .script
             .command(ctx.state::<Processes>().map_err(JobError::fail)?))
         .env("JOB_ID", ctx.id().to_string())
@@ -50,6 +63,9 @@ impl ScriptJob {
         .stdout(Destination::Capture)
         .capture_limit(ctx.result_limit() as u64)
         .stderr(Destination::Tail(STDERR_TAIL));
+        if let Some(timeout) = self.adopted_timeout {
+            command = command.timeout(timeout);
+        }
         let finished = command
             .run()
             .await

@@ -11,7 +11,7 @@ use crate::handler::ScriptHandler;
 
 /// How much longer than its program a job may take. The program's own timeout then fires first,
 /// so the error shows its stderr, and it is dead before the job is tried again.
-const TIME_TO_DIE: Duration = Duration::from_secs(15);
+pub(crate) const TIME_TO_DIE: Duration = Duration::from_secs(15);
 
 /// A program that runs as a job.
 #[derive(Clone)]
@@ -22,7 +22,7 @@ pub struct Script {
     directory: Option<PathBuf>,
     variables: Vec<Variable>,
     masked: Vec<OsString>,
-    timeout: Option<Duration>,
+    pub(crate) timeout: Option<Duration>,
     options: JobOptions,
 }
 

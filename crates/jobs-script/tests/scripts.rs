@@ -5,8 +5,8 @@ use std::time::Duration;
 use jobs::{Backoff, Connection, FailureKind, JobInfo, JobState, Queue, QueueBuilder};
 use jobs_script::Script;
 use jobs_testing::FakeQueue;
-use process_core::{EventKind, Processes};
-use process_testing::{FakeProcesses, Pattern};
+use process_core::{EventKind, Processes, Signal};
+use process_testing::{Answer, FakeProcesses, Pattern};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
@@ -101,6 +101,52 @@ async fn a_timeout_is_recorded_as_one() -> Outcome {
     .await?;
     assert_eq!(job.failures()[0].kind(), FailureKind::Timeout);
     assert!(job.failures()[0].message().contains("sleep 600"), "{job:?}");
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_workers_timeout_keeps_the_command_and_stderr_without_secrets() -> Outcome {
+    let processes = FakeProcesses::new();
+    let stuck = Answer::new().error_output("stuck with s3cr3t").hang();
+    processes.stub("convert", stuck.ignore(Signal::TERM));
+    let script = Script::new("convert").secret_env("TOKEN", "s3cr3t");
+    let fake = FakeQueue::new(script.register("script", builder(processes.processes())));
+    let id = fake.queue().dispatch_named("script", &()).await?.id();
+    fake.drain().await;
+
+    let job = fake.queue().find_job(id).await?.ok_or("the job is gone")?;
+    let [failure] = job.failures() else {
+        panic!("{job:?}")
+    };
+    assert_eq!(failure.kind(), FailureKind::Timeout);
+    assert_eq!(
+        failure.message(),
+        "`convert` timed out after 1m: stuck with ***"
+    );
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_script_gets_all_of_the_timeout_that_applies_and_no_more() -> Outcome {
+    let (script, seconds) = (Script::new("convert"), Duration::from_secs);
+    let by_option = script.clone().with_options(|o| o.timeout(seconds(90)));
+    for (script, takes, state) in [
+        (script.clone(), 59, JobState::Succeeded),
+        (script.clone(), 61, JobState::Failed),
+        (by_option.clone(), 89, JobState::Succeeded),
+        (by_option, 91, JobState::Failed),
+        (script.clone().timeout(seconds(90)), 89, JobState::Succeeded),
+        (script.clone().timeout(seconds(90)), 91, JobState::Failed),
+        (script.forever(), 9000, JobState::Succeeded),
+    ] {
+        let processes = FakeProcesses::new();
+        processes.stub("convert", Answer::new().sleep(seconds(takes)));
+        let fake = FakeQueue::new(script.register("script", builder(processes.processes())));
+        let id = fake.queue().dispatch_named("script", &()).await?.id();
+        fake.drain().await;
+        let job = fake.queue().find_job(id).await?.ok_or("the job is gone")?;
+        assert_eq!(job.state(), state, "{takes} s");
+    }
     Ok(())
 }
 

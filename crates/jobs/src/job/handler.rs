@@ -1,4 +1,5 @@
 use std::marker::PhantomData;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
@@ -14,6 +15,12 @@ pub trait Handler: Send + Sync + 'static {
 /// A [`Job`] without its type.
 pub trait Runnable: Send + Sync {
     fn options(&self) -> JobOptions;
+
+    /// Hears the timeout of this run, and says after how long the handler is to be dropped. One
+    /// that enforces the timeout itself adds the time that it needs to stop and say why.
+    fn adopt_timeout(&mut self, timeout: Duration) -> Duration {
+        timeout
+    }
 
     fn handle<'a>(&'a self, ctx: &'a Context) -> BoxFuture<'a, JobResult>;
 

@@ -124,11 +124,12 @@ impl Attempt {
             return self.unknown();
         };
         self.notes.unknown_since = None;
-        let (job, mut options) = match self.load(&*handler) {
+        let (mut job, mut options) = match self.load(&*handler) {
             Ok(loaded) => loaded,
             Err(error) => return self.judge(error, &JobOptions::new()),
         };
         let timeout = options.timeout.unwrap_or(self.policy.timeout);
+        let timeout = timeout.map(|timeout| job.adopt_timeout(timeout));
 
         let result = self.run(&*job, &mut options, timeout).await;
         if let Some(stop) = self.ctx.0.control.observed_stop() {
