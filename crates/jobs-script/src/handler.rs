@@ -74,14 +74,22 @@ impl ScriptJob {
                 match error.kind() {
                     ErrorKind::TimedOut => JobError::failure(FailureKind::Timeout, error),
                     // Another try would do the work again, and print as much.
-                    ErrorKind::TooLarge => JobError::fail(format!(
-                        "{error}; stdout is the job's result, so write logs to stderr"
-                    )),
+                    ErrorKind::TooLarge => JobError::fail(too_much_output(&error)),
                     _ => error.into(),
                 }
             })?;
         keep_result(ctx, &finished.output()).map_err(JobError::fail)
     }
+}
+
+/// Swaps the advice for one that a script's user can follow. The command and the excerpt stay as
+/// they were masked.
+fn too_much_output(error: &process_core::Error) -> String {
+    error.to_string().replacen(
+        "raise `capture_limit`, or stream the output",
+        "that is the job's result: write logs to stderr, or raise the connection's `max_payload`",
+        1,
+    )
 }
 
 /// The exit code has already decided, so output that is not JSON is kept as a string.

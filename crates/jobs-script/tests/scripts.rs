@@ -156,10 +156,10 @@ async fn output_past_the_result_limit_fails_at_once_and_says_why() -> Outcome {
     let [failure] = job.failures() else {
         panic!("{job:?}")
     };
-    assert!(
-        failure.message().ends_with("write logs to stderr"),
-        "{failure}"
-    );
+    let advice = "`yes` printed more than 4096 bytes on stdout (that is the job's result: write \
+                  logs to stderr, or raise the connection's `max_payload`)";
+    assert!(failure.message().starts_with(advice), "{failure}");
+    assert!(!failure.message().contains("capture_limit"), "{failure}");
     Ok(())
 }
 
