@@ -112,9 +112,11 @@ impl Batch {
     /// Takes back a cancellation, and queues the failed and cancelled members again. A callback
     /// that has run does not run again.
     pub async fn retry(&self) -> Result<Retried> {
+        let failed = |error| self.failed("retry", error);
+        self.queue.link.admit(Action::Retry).map_err(failed)?;
         self.announce("retry", BatchEvent::Reopen).await?;
         let retried = self.queue.amend_all(Action::Retry, self.members()).await;
-        retried.map_err(|error| self.failed("retry", error))
+        retried.map_err(failed)
     }
 
     /// Deletes a finished batch and its cancelled members. Its other jobs stay until they are

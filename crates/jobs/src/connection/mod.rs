@@ -10,7 +10,7 @@ pub(crate) use cells::{CellUpdater, Edit};
 use group::Group;
 
 use crate::memory::MemoryStore;
-use crate::store::{Changes, Held, Hold, Inserted, NewJob, Store};
+use crate::store::{Action, Changes, Held, Hold, Inserted, NewJob, Store};
 use crate::{Error, ErrorKind, Result, limits};
 
 const SHORTEST_LEASE: Duration = Duration::from_millis(100);
@@ -173,6 +173,15 @@ impl Link {
             }
             None => self.store.write(&changes).await,
         }
+    }
+
+    pub(crate) fn admit(&self, action: Action) -> Result<()> {
+        if action == Action::Retry && self.runs_in_caller.is_some() {
+            let message =
+                "a sync connection runs a job only as it is dispatched; dispatch it again";
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        Ok(())
     }
 
     pub(crate) async fn hold(&self, hold: Hold) -> Result<Held> {

@@ -62,10 +62,11 @@ impl Dispatch for PendingMany {
         let mut parts: Vec<(Arc<Link>, Changes)> = Vec::new();
         let mut chunk = Chunk::default();
         for (position, mut work) in self.items.into_iter().enumerate() {
-            let (queue_name, own_time) = match &mut work.node {
-                Node::Job(job) => (&mut job.overrides.queue, job.overrides.due.is_some()),
-                Node::Chain(chain) => (&mut chain.queue, false),
-                Node::Batch(batch) => (&mut batch.queue, false),
+            let own_time = has_own_time(&work);
+            let queue_name = match &mut work.node {
+                Node::Job(job) => &mut job.overrides.queue,
+                Node::Chain(chain) => &mut chain.queue,
+                Node::Batch(batch) => &mut batch.queue,
             };
             *queue_name = queue_name.take().or_else(|| self.queue_name.clone());
             let (link, mut job) = self.queue.first_job(work).map_err(|error| {
@@ -92,6 +93,15 @@ impl Dispatch for PendingMany {
             |jobs| jobs,
         ))
     }
+}
+
+fn has_own_time(mut work: &Work) -> bool {
+    while let Node::Chain(chain) = &work.node
+        && let Some(first) = chain.steps.first()
+    {
+        work = first;
+    }
+    matches!(&work.node, Node::Job(job) if job.overrides.due.is_some())
 }
 
 awaitable!(PendingMany);

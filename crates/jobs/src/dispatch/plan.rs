@@ -115,7 +115,7 @@ impl Writes {
             parts,
         } = self;
         let mut sink = sink.filter(|_| !queue.is_fake());
-        let mut dispatched = Vec::new();
+        let (mut dispatched, mut first_failure) = (Vec::new(), None);
         for (link, changes) in parts {
             let events: Vec<_> = changes
                 .jobs
@@ -146,13 +146,19 @@ impl Writes {
                     run::write_and_run(&queue, &link, memory, &changes, &mut record).await
                 }
             };
-            written.map_err(|error| match dispatched.len() {
-                _ if error.kind() == ErrorKind::JobFailed => error,
-                0 => error.during(&operation),
-                done => error.during(format_args!("{operation} past the first {done}")),
-            })?;
+            let Err(error) = written else { continue };
+            match dispatched.len() {
+                // On a sync connection. The later parts still run, and may seal a batch.
+                _ if error.kind() == ErrorKind::JobFailed => {
+                    first_failure.get_or_insert(error);
+                }
+                0 => return Err(error.during(&operation)),
+                done => {
+                    return Err(error.during(format_args!("{operation} past the first {done}")));
+                }
+            }
         }
-        Ok(dispatched)
+        first_failure.map_or(Ok(dispatched), Err)
     }
 }
 

@@ -207,6 +207,7 @@ impl Queue {
 
     async fn amend(&self, action: Action, verb: &str, id: JobId) -> Result<()> {
         let failed = |error: Error| error.during(format_args!("{verb} job {id}"));
+        self.link.admit(action).map_err(failed)?;
         let (kind, reason) = match self
             .link
             .store
@@ -274,6 +275,7 @@ impl Queue {
         filter: JobFilter,
         before: Option<JobId>,
     ) -> Result<Retried> {
+        self.link.admit(action)?;
         let store = &self.link.store;
         let mut query = JobQuery {
             filter,

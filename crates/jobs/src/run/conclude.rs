@@ -137,7 +137,12 @@ impl Attempt {
             }
             Verdict::Discarded(reason) => {
                 self.notes.discarded = Some(reason);
-                (EventKind::Discarded, Next::End(End::Discarded), None)
+                // A retry of the batch must find its `before` job, or it would pass for a success.
+                let end = match self.envelope.before {
+                    Some(_) => End::Cancelled,
+                    None => End::Discarded,
+                };
+                (EventKind::Discarded, Next::End(end), None)
             }
             Verdict::Stopped(Stop::Cancelled) => {
                 (EventKind::Cancelled, Next::End(End::Cancelled), None)

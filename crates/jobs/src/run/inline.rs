@@ -57,7 +57,7 @@ pub(crate) async fn unstored(
     handler: Registered,
 ) -> Result<Option<String>> {
     let key_holder = Holder::new(link, job.id, None);
-    take_unique_key(link, &key_holder, &job).await?;
+    let unless_started = take_unique_key(link, &key_holder, &job).await?;
     let NewJob {
         id,
         queue: queue_name,
@@ -104,6 +104,10 @@ pub(crate) async fn unstored(
         }
     };
     let mut ran = key_holder.keeping(runs).await;
+    if let Some(release) = unless_started {
+        // If this fails, the key still ends within a lease.
+        let _ = link.hold(release).await;
+    }
     if let Some(failure) = ran.take_failure() {
         return Err(failure);
     }
@@ -117,9 +121,10 @@ pub(crate) async fn unstored(
     Ok(ran.outcome.result)
 }
 
-async fn take_unique_key(link: &Link, holder: &Holder, job: &NewJob) -> Result<()> {
+/// For a key that the job's start frees, gives what frees it if the job never starts.
+async fn take_unique_key(link: &Link, holder: &Holder, job: &NewJob) -> Result<Option<Hold>> {
     let Some(unique) = &job.unique else {
-        return Ok(());
+        return Ok(None);
     };
     let (key, kind) = (unique.key.clone(), HoldKind::Unique);
     let once = |lifetime| Hold {
@@ -129,11 +134,15 @@ async fn take_unique_key(link: &Link, holder: &Holder, job: &NewJob) -> Result<(
         kind,
         lifetime,
     };
+    let mut release = None;
     let held = if unique.outlives_job {
         link.hold(once(unique.lifetime)).await?
     } else if Envelope::read(job.envelope.as_deref())?.frees_key {
         // Not extended, or it would be taken again after the start has freed it.
-        link.hold(once(Some(millis(link.settings.lease)))).await?
+        let lease = millis(link.settings.lease);
+        release = Some(once(Some(0)));
+        let lifetime = unique.lifetime.map_or(lease, |own| own.min(lease));
+        link.hold(once(Some(lifetime))).await?
     } else {
         holder.ask(key.clone(), kind, unique.lifetime).await?
     };
@@ -142,7 +151,7 @@ async fn take_unique_key(link: &Link, holder: &Holder, job: &NewJob) -> Result<(
             ErrorKind::Duplicate,
             format!("job {holder} holds its unique key"),
         )),
-        _ => Ok(()),
+        _ => Ok(release),
     }
 }
 

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
 use jobs::{
     AfterCommit, Connection, Context, ErrorKind, Job, JobOptions, JobResult, JobState, Queue,
     Unique, Work,
@@ -259,6 +260,36 @@ async fn concurrent_dispatches_each_get_their_own_receipt() -> Outcome {
     Ok(())
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_dispatch_that_is_not_being_polled_holds_up_no_other() -> Outcome {
+    let queue = queue()?;
+    let dispatch = |_| queue.dispatch(plain()).into_future();
+    // While the loop's body runs, nothing polls the dispatches that are still in the buffer.
+    let mut receipts = stream::iter(0..10).map(dispatch).buffered(2);
+    while let Some(receipt) = receipts.next().await {
+        receipt?;
+        tokio::time::timeout(HOUR, dispatch(0)).await??;
+    }
+    assert_eq!(stored(&queue).await?, 20);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_bulk_delay_leaves_a_chain_whose_first_step_has_its_own() -> Outcome {
+    let queue = queue()?;
+    let chain = |first| queue.chain().push(queue.chain().push(first)).push(plain());
+    let chains = [
+        chain(queue.dispatch(plain()).delay(Duration::ZERO)),
+        chain(queue.dispatch(plain())),
+    ];
+    let mut states = Vec::new();
+    for receipt in queue.dispatch_many(chains).delay(HOUR).await? {
+        states.extend(queue.find_job(receipt.id()).await?.map(|job| job.state()));
+    }
+    assert_eq!(states, [JobState::Ready, JobState::Delayed]);
+    Ok(())
+}
+
 #[tokio::test]
 async fn forget_all_deletes_only_the_chosen_jobs_that_are_finished() -> Outcome {
     let bench = Bench::new(JobOptions::new(), async |_, _| Ok(()));
@@ -317,6 +348,14 @@ async fn a_before_job_that_does_not_succeed_cancels_its_batch() -> Outcome {
         bench.queue.chain().push(batch).push(on("next")).await?;
         bench.drain(bench.queue.worker()).await;
         assert_eq!(bench.log.entries(), ["finally"]);
+
+        // A retry asks the `before` job again, and does not take the batch for a success.
+        let id = bench.queue.batches().await?.items()[0].id();
+        let batch = bench.queue.find_batch(id).await?.ok_or("it is gone")?;
+        assert_eq!(batch.retry().await?.queued(), 1);
+        bench.drain(bench.queue.worker()).await;
+        assert_eq!(bench.log.entries(), ["finally"]);
+        assert!(batch.info().await?.is_cancelled());
     }
     Ok(())
 }

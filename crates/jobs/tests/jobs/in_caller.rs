@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jobs::middleware::WithoutOverlapping;
+use jobs::middleware::{Skip, WithoutOverlapping};
 use jobs::{
     Connection, Context, ErrorKind, Failure, Job, JobError, JobOptions, JobResult, JobState, Queue,
     Unique,
@@ -30,6 +30,7 @@ enum Task {
     UniqueAtGate,
     AloneAtGate,
     AloneOrDiscard,
+    UniqueUntilStarted { skip: bool },
 }
 
 impl Job for Task {
@@ -41,6 +42,9 @@ impl Job for Task {
             Self::UniqueAtGate => options.unique(Unique::key(1)),
             Self::AloneAtGate => options.middleware(alone),
             Self::AloneOrDiscard => options.middleware(alone.dont_release()),
+            Self::UniqueUntilStarted { skip } => options
+                .unique(Unique::key(1).until_started())
+                .middleware(Skip::when(*skip)),
             _ => options,
         }
     }
@@ -246,5 +250,43 @@ async fn giving_up_on_a_sync_dispatch_leaves_no_job_or_key_behind() -> Outcome {
     assert!(queue.stats().await?.is_empty());
     gate.exits.add_permits(1);
     assert!(!queue.dispatch(Task::UniqueAtGate).await?.is_duplicate());
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_job_that_never_starts_frees_its_key_all_the_same() -> Outcome {
+    let (queue, ..) = set_up(Connection::memory())?;
+    let task = |skip| Task::UniqueUntilStarted { skip };
+    queue.dispatch_sync(task(true)).await?;
+    assert!(!queue.dispatch(task(false)).await?.is_duplicate());
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_sync_connection_refuses_a_retry_that_nothing_would_run() -> Outcome {
+    let (queue, ..) = set_up(Connection::sync())?;
+    assert!(queue.batch().push(Task::Fail).await.is_err());
+    let id = queue.batches().await?.items()[0].id();
+    let batch = queue.find_batch(id).await?.ok_or("it is gone")?;
+    let job = queue.failed().await?.items()[0].id();
+    let refusals = [
+        queue.retry(job).await.err(),
+        queue.failed().retry_all().await.err(),
+        batch.retry().await.err(),
+    ];
+    let kinds = refusals.map(|error| error.map(|error| error.kind()));
+    assert_eq!(kinds, [Some(ErrorKind::Unsupported); 3]);
+    assert!(batch.info().await?.is_cancelled());
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_failure_does_not_cost_a_sync_batch_the_members_of_its_later_steps() -> Outcome {
+    let (queue, log, _) = set_up(Connection::sync())?;
+    let batch = queue.batch().allow_failures().push(Task::Fail);
+    let batch = batch.extend((1..=5000).map(Task::Note));
+    let error = batch.finally(Task::Note(0)).await.err();
+    assert_eq!(error.map(|error| error.kind()), Some(ErrorKind::JobFailed));
+    assert_eq!(log.entries()[5001..], ["Note(5000)", "Note(0)"]);
     Ok(())
 }
