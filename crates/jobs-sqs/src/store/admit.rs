@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Instant;
 
 use jobs::store::{Adoption, Claim, Claimed, Exchanged, Lease, Millis};
 use jobs::{JobId, Result};
@@ -26,6 +27,7 @@ impl Core {
         self: &Arc<Self>,
         deliveries: Vec<Delivery>,
         claim: &Claim,
+        began: Instant,
         answer: &mut Exchanged,
     ) -> Result<()> {
         let mut seen = HashSet::<_>::from_iter(answer.claimed.iter().map(|job| job.id));
@@ -51,7 +53,10 @@ impl Core {
             twins.extend((!seen.insert(id)).then_some(job.lease));
             let is_new = twins.is_empty();
             undecided.twins.extend(twins);
-            if is_new && !delivery.is_repeat && delivery.receipt.outlasts(claim.lease) {
+            // The worker counts on a whole lease from when the claim began.
+            let covers_lease =
+                began < delivery.fresh_until && delivery.receipt.outlasts(claim.lease);
+            if is_new && !delivery.is_repeat && covers_lease {
                 answer.claimed.push(claimed(&job));
                 let lease = job.lease;
                 let holding = Holding::plain(job, delivery.receipt, claim.lease);

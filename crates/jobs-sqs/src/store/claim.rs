@@ -18,6 +18,8 @@ use crate::service::{Delivery, ENTRIES};
 
 const RECEIVES_AT_ONCE: usize = 16;
 const LONGEST_GATHERING: Duration = Duration::from_secs(30);
+/// A worker stores no outcome during a claim, and has only seconds for its last ones when it stops.
+const LONGEST_FETCH: Duration = Duration::from_secs(2);
 /// The shortest poll that asks all of SQS's servers.
 const BRIEF_WAIT: Duration = Duration::from_secs(1);
 
@@ -121,7 +123,7 @@ impl Core {
                     false => (requests, thin_rounds) = (1, thin_rounds + 1),
                 }
                 let before = answer.claimed.len();
-                self.admit(deliveries, claim, answer).await?;
+                self.admit(deliveries, claim, began, answer).await?;
                 if answer.claimed.len() <= before {
                     // Messages that stand for nothing are soon gone, but must not hold a call up.
                     thin_rounds = usize::from(Instant::now() > deadline) * 2;
@@ -135,8 +137,9 @@ impl Core {
 
     /// Takes what a long poll has brought, or else asks without waiting.
     ///
-    /// Nothing renews the leases of a claim until it ends. So once it has any, it waits for a
-    /// request only until a third of a lease after it `began`, and gives back what comes later.
+    /// A worker's claim leaves slow requests to the inbox, unless the worker has nothing running
+    /// and asks whether it is done. Nothing renews the leases of a claim until it ends, so one that
+    /// has any never waits beyond a third of a lease after it `began`.
     async fn fetch(
         self: &Arc<Self>,
         from: &Arc<Address>,
@@ -145,7 +148,7 @@ impl Core {
         began: Instant,
         has_jobs: bool,
     ) -> Result<Vec<Delivery>> {
-        let mut deliveries = self.inbox.take(&from.queue, wanted);
+        let mut deliveries = self.inbox.take(from, wanted, claim.lease);
         if !deliveries.is_empty() || self.inbox.is_polled(&from.queue) {
             return Ok(deliveries);
         }
@@ -158,9 +161,13 @@ impl Core {
         }
         let mut failure = None;
         loop {
-            let next = match self.is_workers && (has_jobs || !deliveries.is_empty()) {
-                true => timeout_at((began + claim.lease / 3).into(), requests.next()).await,
-                false => Ok(requests.next().await),
+            let patience = match has_jobs || !deliveries.is_empty() {
+                true => Some(LONGEST_FETCH.min(claim.lease / 3)),
+                false => (!claim.check_drained).then_some(LONGEST_FETCH),
+            };
+            let next = match patience.filter(|_| self.is_workers) {
+                Some(patience) => timeout_at((began + patience).into(), requests.next()).await,
+                None => Ok(requests.next().await),
             };
             match next {
                 Ok(Some(Ok(more))) => deliveries.extend(more),
@@ -169,11 +176,7 @@ impl Core {
             }
         }
         if !requests.is_empty() {
-            let (core, claim) = (Arc::clone(self), claim.clone());
-            self.tasks.spawn(async move {
-                let late = requests.map(Result::unwrap_or_default);
-                (late.for_each_concurrent(None, |late| core.turn_away(late, &claim))).await;
-            });
+            self.await_late(from, requests, claim);
         }
         match failure.filter(|_| deliveries.is_empty()) {
             Some(error) => {

@@ -1,10 +1,13 @@
-//! Long polls. They run beside a worker's calls, so that no outcome has to wait for one, and what
-//! they bring stays here for a moment, until a claim takes it or it is given back.
+//! Long polls, and short ones that are slow. They run beside a worker's calls, so that no outcome
+//! has to wait for one, and what they bring stays here for a moment, until a claim takes it or it
+//! is given back.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::{Stream, StreamExt};
+use jobs::Result;
 use jobs::store::{Claim, Exchanged, Lease, Next, Outcome, Signal};
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
@@ -24,6 +27,8 @@ pub(super) struct Inbox(Mutex<HashMap<String, Line>>);
 #[derive(Default)]
 struct Line {
     is_polled: bool,
+    /// How many claims have left requests behind that are still unanswered.
+    late: usize,
     arrived: Vec<Delivery>,
 }
 
@@ -37,13 +42,23 @@ impl Inbox {
     }
 
     pub(super) fn is_idle(&self, queue: &str) -> bool {
-        self.with(queue, |line| !line.is_polled && line.arrived.is_empty())
+        self.with(queue, |line| {
+            !line.is_polled && line.late == 0 && line.arrived.is_empty()
+        })
     }
 
-    pub(super) fn take(&self, queue: &str, limit: usize) -> Vec<Delivery> {
-        self.with(queue, |line| {
-            let is_fresh = |delivery: &mut Delivery| Instant::now() < delivery.fresh_until.into();
-            line.arrived.extract_if(.., is_fresh).take(limit).collect()
+    pub(super) fn take(&self, from: &Address, limit: usize, lease: Duration) -> Vec<Delivery> {
+        // The state can take a job's lease over, but only the message holds a FIFO queue, and it
+        // must last until the first renewal.
+        let needed = Instant::now()
+            + if from.is_fifo {
+                lease / 2
+            } else {
+                Duration::ZERO
+            };
+        self.with(&from.queue, |line| {
+            let lasts = |delivery: &mut Delivery| needed < delivery.receipt.hidden_until.into();
+            line.arrived.extract_if(.., lasts).take(limit).collect()
         })
     }
 
@@ -96,11 +111,43 @@ impl Core {
             line.arrived.extend(arrived);
         });
         if let Some(found) = found {
-            let _ = self.signals.send(Signal::Work(Some(address.queue.clone())));
-            self.tasks
-                .spawn(Arc::clone(&self).follow_up(address, found, poll.claim));
+            self.announce(address, found, poll.claim);
         }
         found == Some(0)
+    }
+
+    /// Keeps for the next claim what `replies` bring after `claim` has ended. To give it all back
+    /// would start no job for as long as SQS is slow.
+    pub(super) fn await_late(
+        self: &Arc<Self>,
+        from: &Arc<Address>,
+        mut replies: impl Stream<Item = Result<Vec<Delivery>>> + Send + Unpin + 'static,
+        claim: &Claim,
+    ) {
+        self.inbox.with(&from.queue, |line| line.late += 1);
+        let (core, from, claim) = (Arc::clone(self), Arc::clone(from), claim.clone());
+        self.tasks.spawn(async move {
+            while let Some(reply) = replies.next().await {
+                let arrived = reply.unwrap_or_else(|error| {
+                    tracing::warn!(%error, "the worker cannot receive from SQS; trying again");
+                    core.directory.doubt(&from, &error);
+                    Vec::new()
+                });
+                let found = arrived.len();
+                if found > 0 {
+                    core.inbox
+                        .with(&from.queue, |line| line.arrived.extend(arrived));
+                    core.announce(Arc::clone(&from), found, claim.clone());
+                }
+            }
+            core.inbox.with(&from.queue, |line| line.late -= 1);
+        });
+    }
+
+    fn announce(self: &Arc<Self>, address: Arc<Address>, found: usize, claim: Claim) {
+        let _ = self.signals.send(Signal::Work(Some(address.queue.clone())));
+        self.tasks
+            .spawn(Arc::clone(self).follow_up(address, found, claim));
     }
 
     async fn follow_up(self: Arc<Self>, address: Arc<Address>, found: usize, claim: Claim) {
@@ -144,7 +191,8 @@ impl Core {
                 now: self.now().await?,
                 ..Exchanged::default()
             };
-            let admitted = self.admit(deliveries, &claim, &mut taken).await;
+            let began = Instant::now().into_std();
+            let admitted = self.admit(deliveries, &claim, began, &mut taken).await;
             let leases = taken.claimed.iter().map(|job| Lease { job: job.id, token });
             let outcomes = Vec::from_iter(leases.map(|lease| Outcome::bare(lease, Next::GiveBack)));
             self.settle(&outcomes).await.and(admitted)

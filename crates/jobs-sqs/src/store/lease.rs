@@ -106,10 +106,18 @@ impl Core {
             }
         }
         self.discard(spent, lease).await;
-        self.service.hide(&returned, None).await;
         if !open.is_empty() {
-            let successors = open.iter().map(|outcome| outcome.changes.jobs.len());
-            self.flush(successors.sum()).await;
+            let successors = open.iter().map(|outcome| outcome.changes.jobs.len()).sum();
+            let core = Arc::clone(self);
+            let sending = async move {
+                core.service.hide(&returned, None).await;
+                core.flush(successors).await;
+            };
+            match self.is_workers {
+                // These leases have ended, so none of them limits the wait.
+                true => self.briefly(Duration::MAX, sending).await,
+                false => sending.await,
+            }
         }
         Ok(answer)
     }

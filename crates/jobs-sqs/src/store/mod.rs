@@ -29,6 +29,9 @@ use crate::builder::Settings;
 use crate::directory::Directory;
 use crate::service::Service;
 
+/// A worker's outcomes wait for its calls, and it has only seconds for its last ones when it stops.
+const LONGEST_CHORE: Duration = Duration::from_secs(1);
+
 pub(crate) struct SqsStore {
     core: Arc<Core>,
     _relay: Option<AbortOnDropHandle<()>>,
@@ -74,9 +77,13 @@ impl Core {
         Ok(self.state.cells(&CellQuery::Keys(Vec::new())).await?.now)
     }
 
-    /// Leaves `work` to a task once it has taken a small part of `lease`.
+    /// Leaves `work` to a task once it has taken a small part of `lease`, or of a worker's time.
     async fn briefly(&self, lease: Duration, work: impl Future<Output = ()> + Send + 'static) {
-        let _ = tokio::time::timeout(lease / 8, self.tasks.spawn(work)).await;
+        let patience = match self.is_workers {
+            true => LONGEST_CHORE.min(lease / 8),
+            false => lease / 8,
+        };
+        let _ = tokio::time::timeout(patience, self.tasks.spawn(work)).await;
     }
 }
 

@@ -11,5 +11,6 @@ mod outbox;
 mod polling;
 mod rig;
 mod settings;
+mod silence;
 mod state;
 mod strangers;
