@@ -39,7 +39,7 @@ fn a_link_to_another_files_output_is_not_read() {
     project.write("in/a", "a");
     for name in ["a.up", "kept.up"] {
         project.write(format!("out/{name}"), "old");
-        let link = project.path(&format!("in/to-{name}"));
+        let link = project.path(format!("in/to-{name}"));
         symlink(format!("../out/{name}"), link).unwrap();
     }
     let ran = project.run("map in out --suffix .up -- tr a-z A-Z");
