@@ -19,7 +19,7 @@ use crate::error;
 
 const CONFLICT_RETRIES: u32 = 7;
 
-/// Notes whether any attempt of a request got a certain kind of reply.
+/// Notes whether any attempt of a request got a certain kind of reply, or none though it was sent.
 #[derive(Clone, Debug)]
 pub(crate) struct Witness {
     looks_for: fn(Option<&HttpResponse>) -> bool,
@@ -55,11 +55,23 @@ impl Intercept for Witness {
         _: &RuntimeComponents,
         _: &mut ConfigBag,
     ) -> Result<(), BoxError> {
-        if (self.looks_for)(context.response()) {
+        if may_have_left(context) && (self.looks_for)(context.response()) {
             self.saw.store(true, Ordering::Relaxed);
         }
         Ok(())
     }
+}
+
+fn may_have_left(attempt: &FinalizerInterceptorContextRef<'_>) -> bool {
+    // The SDK files a failure to connect with the connections that broke. Only the HTTP client's
+    // wording tells them apart, and any other wording counts as sent.
+    let never_connected = matches!(
+        attempt.output_or_error(),
+        Some(Err(failure))
+            if error::causes(failure).any(|cause| cause.to_string() == "client error (Connect)")
+    );
+    // The request stays in the context until it is handed to that client.
+    attempt.request().is_none() && !never_connected
 }
 
 /// A proxy can answer 503 after the server has acted, and S3 can refuse inside a 200.
@@ -129,6 +141,7 @@ pub(crate) fn judge(error: Error, condition: &Condition, doubt: &Witness) -> Err
         }
         // An earlier attempt of the same write causes these too.
         _ if error::is_conflict(&error) || error::has_code(&error, "NoSuchUpload") => error,
+        _ if error.is_retryable() && doubt.saw() => return unknown_outcome().with_source(error),
         _ => return error,
     };
     if doubt.saw() {

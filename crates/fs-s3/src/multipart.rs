@@ -163,7 +163,8 @@ impl Multipart {
             reply => reply?,
         };
         // S3 sends its 200 before it knows the outcome, so only the result proves success.
-        let version = object::version(reply.e_tag()).ok_or_else(|| error::missing("result"))?;
+        let version = object::version(reply.e_tag())
+            .ok_or_else(|| attempts::judge(error::missing("result"), condition, doubt))?;
         Ok(Written::new(self.size).with_version(version))
     }
 
