@@ -100,7 +100,8 @@ impl GcsDriver {
             return Err(self.explain(fault).await);
         };
         let refused = fault.is(ErrorKind::VersionMismatch);
-        if fault.maybe_applied {
+        let mut in_doubt = fault.maybe_applied;
+        if in_doubt {
             match self.find(key).await {
                 Ok(Some(ours))
                     if ours.properties.metadata.get(WRITE_ID) == Some(&required.mark) =>
@@ -111,13 +112,18 @@ impl GcsDriver {
                 // Either a rival came first, or this write did and was then replaced. A caller
                 // told of a conflict would apply its change a second time.
                 _ if refused => return Err(unknown_outcome()),
-                _ => {}
+                Ok(current) => {
+                    in_doubt = current.map_or(0, |object| object.generation) != required.generation;
+                }
+                Err(_) => {}
             }
         }
         if refused {
-            Err(required.conflict())
-        } else {
-            Err(self.explain(fault).await)
+            return Err(required.conflict());
+        }
+        match self.explain(fault).await {
+            error if in_doubt && error.is_retryable() => Err(unknown_outcome().with_source(error)),
+            error => Err(error),
         }
     }
 }

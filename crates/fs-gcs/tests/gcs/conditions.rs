@@ -89,6 +89,50 @@ async fn a_first_append_that_a_rival_built_upon_is_not_made_twice() {
 
 #[tokio::test]
 #[ignore = "needs fake-gcs-server"]
+async fn a_lost_reply_followed_by_an_outage_has_an_unknown_outcome() {
+    let bucket = Bucket::new().await;
+    bucket.once(is_small_upload, Fault::DropAfter);
+    bucket.always(any, refusal(503, ""));
+    let error = bucket.disk.put("a", "x").if_absent().await.unwrap_err();
+    assert_eq!(bucket.direct.get("a").await.unwrap(), "x");
+    assert_eq!(error.kind(), ErrorKind::Unavailable);
+    assert!(!error.is_retryable(), "{error}");
+}
+
+#[tokio::test]
+#[ignore = "needs fake-gcs-server"]
+async fn a_last_attempt_that_a_rival_built_upon_has_an_unknown_outcome() {
+    let (bucket, gate) = (Bucket::new().await, Gate::new());
+    let old = bucket.direct.put("log", "a").await.unwrap();
+    bucket.once(is_small_upload, Fault::DropAfter);
+    bucket.once(any, Fault::HoldRequest(gate.clone()));
+    let disk = disk(bucket.builder().attempts(1));
+    let put = disk.put("log", "ab").if_match(old.version().unwrap());
+    let rival = async {
+        bucket.proxy.wait_for(2, any).await;
+        bucket.direct.append("log", "c").await.unwrap();
+        gate.open();
+    };
+    let error = tokio::join!(put.into_future(), rival).0.unwrap_err();
+    assert_eq!(bucket.direct.get("log").await.unwrap(), "abc");
+    assert_eq!(error.kind(), ErrorKind::Unavailable);
+    assert!(!error.is_retryable(), "{error}");
+}
+
+#[tokio::test]
+#[ignore = "needs fake-gcs-server"]
+async fn a_write_that_is_seen_to_have_changed_nothing_stays_retryable() {
+    let bucket = Bucket::new().await;
+    bucket.direct.put("old", "a").await.unwrap();
+    bucket.always(is_small_upload, Fault::DropBefore);
+    for path in ["old", "new"] {
+        let error = bucket.disk.append(path, "b").await.unwrap_err();
+        assert!(error.is_retryable(), "{error}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs fake-gcs-server"]
 async fn a_rival_that_replaced_the_same_version_leaves_no_doubt() {
     let bucket = Bucket::new().await;
     let old = bucket.direct.put("a", "old").await.unwrap();
