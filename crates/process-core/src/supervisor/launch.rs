@@ -113,9 +113,10 @@ fn try_launch(
     );
     let process = Arc::new(process);
     let to_file = |sink: Sink| {
-        Some(Forward::Writer(Box::new(tokio::fs::File::from_std(
-            sink.file?,
-        ))))
+        Some(Forward::Writer {
+            writer: Box::new(tokio::fs::File::from_std(sink.file?)),
+            timeout: spec.time_limit(),
+        })
     };
     let mut downstream = None;
     let forward = match route {
@@ -125,7 +126,11 @@ fn try_launch(
         Route::NextStage if spec.is_observed() => {
             let (writer, reader) = duplex(COPY_BUFFER);
             downstream = Some(Reader::Memory(reader));
-            Some(Forward::Writer(Box::new(writer)))
+            Some(Forward::Writer {
+                writer: Box::new(writer),
+                // The next stage has limits of its own, and its end closes the relay.
+                timeout: None,
+            })
         }
         Route::NextStage => {
             downstream = spawned.stdout.take();

@@ -111,10 +111,6 @@ fn was_held_lately(process: &Process) -> bool {
 }
 
 async fn limit_exceeded(process: &Process, limits: &Limits) -> Cause {
-    let total = async {
-        let limit = elapsed(limits.timeout, || process.started).await;
-        Cause::after(ErrorKind::TimedOut, "timed out after", limit)
-    };
     let idle = async {
         let quiet_since = || {
             let activity = process.activity.lock();
@@ -134,13 +130,23 @@ async fn limit_exceeded(process: &Process, limits: &Limits) -> Cause {
     };
     let cause = tokio::select! {
         biased;
-        cause = total => cause,
+        cause = timed_out(process, limits.timeout) => cause,
         cause = idle => cause,
     };
     if process.is_detached() {
         pending().await
     } else {
         cause
+    }
+}
+
+/// Never ends for a process that has no timeout or is detached.
+pub(super) async fn timed_out(process: &Process, timeout: Option<Duration>) -> Cause {
+    let limit = elapsed(timeout, || process.started).await;
+    if process.is_detached() {
+        pending().await
+    } else {
+        Cause::after(ErrorKind::TimedOut, "timed out after", limit)
     }
 }
 

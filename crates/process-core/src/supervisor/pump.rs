@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Process;
 use super::capture::Keep;
+use super::lifetime::timed_out;
 use crate::backend::Reader;
 use crate::error::Cause;
 use crate::observer::Splitter;
@@ -21,13 +22,17 @@ use crate::{Channel, ErrorKind, stream, sys};
 const FIRST_READ: usize = 4 << 10;
 const USUAL_PIPE: usize = 64 << 10;
 const LARGEST_READ: usize = 256 << 10;
-/// How long a stopped process's last output may wait for a file or stage that takes nothing.
+/// How long output may wait, after a stop or the timeout, for a file or stage that takes nothing.
 const LAST_WRITE: Duration = Duration::from_secs(1);
 
 /// Where output goes besides captures and callbacks.
 pub(super) enum Forward {
     Stream(stream::Sender),
-    Writer(Box<dyn AsyncWrite + Send + Unpin>),
+    Writer {
+        writer: Box<dyn AsyncWrite + Send + Unpin>,
+        /// The command's, for a writer that nothing else would give up on once the process is gone.
+        timeout: Option<Duration>,
+    },
 }
 
 /// Drains one output stream.
@@ -150,7 +155,7 @@ impl Pump {
                 };
                 sender.send(chunk, gone).await;
             }
-            Some(Forward::Writer(writer)) => {
+            Some(Forward::Writer { writer, timeout }) => {
                 // Every write to a file waits a little. Small reads show that it keeps up.
                 let _held = Held::new(process, buffer.len() >= FIRST_READ);
                 let write = async {
@@ -158,14 +163,21 @@ impl Pump {
                     writer.flush().await
                 };
                 let out_of_patience = async {
-                    process.ending.cancelled().await;
                     gone.cancelled().await;
+                    let late = timed_out(process, *timeout);
+                    let cause = process.ending.run_until_cancelled(late).await;
                     tokio::time::sleep(LAST_WRITE).await;
+                    cause
                 };
                 tokio::select! {
                     biased;
                     written = write => written?,
-                    () = out_of_patience => return Err(io::ErrorKind::TimedOut.into()),
+                    cause = out_of_patience => {
+                        if let Some(cause) = cause {
+                            process.fail(cause);
+                        }
+                        return Err(io::ErrorKind::TimedOut.into());
+                    }
                 }
             }
         }

@@ -1,12 +1,13 @@
 use std::fs::{self, File};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use process_core::{Destination, ErrorKind, Processes};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tempfile::TempDir;
 
-use crate::machine::{SHORT, alone, runtime};
+use crate::machine::{LONG, SHORT, alone, runtime};
 
 fn named_pipe() -> (TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
@@ -36,6 +37,22 @@ async fn a_named_pipe_joins_two_commands() {
         .stdout(Destination::File(pipe));
     assert!(writer.run().await.unwrap().successful());
     assert_eq!(reader.wait().await.unwrap().output_bytes().len(), 1_000_000);
+}
+
+#[tokio::test]
+async fn output_that_a_file_does_not_take_times_out_even_after_the_exit() {
+    let (_folder, pipe) = named_pipe();
+    let _idle_reader = File::options().read(true).write(true).open(&pipe).unwrap();
+    // More than the named pipe holds, and little enough for the process to be rid of it and exit.
+    let run = Processes::new()
+        .shell("head -c 100000 /dev/zero")
+        .stdout(Destination::File(pipe))
+        .on_output(|_| {})
+        .timeout(Duration::from_secs(1))
+        .run();
+    let outcome = tokio::time::timeout(LONG, run).await;
+    let error = outcome.expect("it outlived its timeout").unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::TimedOut, "{error}");
 }
 
 #[test]
