@@ -203,13 +203,18 @@ impl Pipeline {
         Ok(plan)
     }
 
-    fn adapt(&self, command: &Command, is_first: bool, streamed: bool) -> Command {
+    /// One stage's secret can be among another's arguments, or flow into its output.
+    fn with_all_secrets(&self, command: &Command) -> Command {
         command.clone().with(|spec| {
-            spec.timeout = spec.timeout.into_iter().chain(self.timeout).min();
-            // One stage's secret can flow into another's output.
             for (_, stage) in &self.stages {
                 spec.secrets.add_all(&stage.spec.secrets);
             }
+        })
+    }
+
+    fn adapt(&self, command: &Command, is_first: bool, streamed: bool) -> Command {
+        self.with_all_secrets(command).with(|spec| {
+            spec.timeout = spec.timeout.into_iter().chain(self.timeout).min();
             if is_first && let Some(input) = &self.input {
                 spec.input = input.clone();
             }
@@ -247,8 +252,11 @@ async fn wait(running: Vec<Running>) -> Result<FinishedPipeline> {
 
 impl fmt::Debug for Pipeline {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let stages: Vec<_> = (self.stages.iter())
+            .map(|(key, command)| (key, self.with_all_secrets(command)))
+            .collect();
         f.debug_struct("Pipeline")
-            .field("stages", &self.stages)
+            .field("stages", &stages)
             .field("timeout", &self.timeout)
             .finish_non_exhaustive()
     }

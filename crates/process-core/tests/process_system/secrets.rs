@@ -65,6 +65,22 @@ async fn show_everything() {
     }
 }
 
+#[test]
+fn a_secret_of_one_stage_is_masked_in_the_debug_of_the_others() {
+    let processes = Processes::new();
+    let plain = processes.command("echo").arg("user:hunter2");
+    let pipeline = processes
+        .pipeline()
+        .command(plain.clone())
+        .command(processes.command("cat").secret_env("TOKEN", "hunter2"))
+        .command(plain.current_dir("/hunter2"));
+    let shown = format!("{pipeline:?}");
+    assert!(
+        shown.contains("user:***") && !shown.contains("hunter2"),
+        "{shown}"
+    );
+}
+
 #[tokio::test]
 async fn a_secret_cut_by_a_limit_stays_hidden() {
     let command = Processes::new()
