@@ -79,6 +79,11 @@ pub(crate) trait Database: fmt::Debug + Send + Sync + Sized + 'static {
         async { None }
     }
 
+    /// See [`jobs::store::Store::before_worker`].
+    fn before_worker(self: &Arc<Self>) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
     /// The database as a worker uses it, and the task that feeds it signals from elsewhere.
     fn for_worker(
         self: &Arc<Self>,

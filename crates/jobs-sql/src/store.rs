@@ -85,6 +85,10 @@ impl<D: Database> Store for SqlStore<D> {
             .await
     }
 
+    async fn before_worker(&self) -> Result<()> {
+        self.database.before_worker().await
+    }
+
     async fn for_worker(self: Arc<Self>) -> Result<Arc<dyn Store>> {
         let (database, listener) = self.database.for_worker().await?;
         Ok(Arc::new(Self {

@@ -284,6 +284,10 @@ impl Database for Server {
         Some(self.perform(call).await)
     }
 
+    async fn before_worker(self: &Arc<Self>) -> Result<()> {
+        self.ready().await.map(drop)
+    }
+
     async fn for_worker(self: &Arc<Self>) -> Result<(Arc<Self>, AbortOnDropHandle<()>)> {
         let channel = self.ready().await?.layout.channel.clone();
         let own = Arc::new(Self {

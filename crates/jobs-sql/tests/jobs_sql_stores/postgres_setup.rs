@@ -1,3 +1,5 @@
+use std::future::pending;
+
 use futures_util::FutureExt;
 use jobs::ErrorKind;
 use jobs::store::Renewed;
@@ -146,6 +148,25 @@ async fn a_worker_follows_the_pools_schema_and_role_and_needs_none_of_its_connec
     assert_eq!(site.number(&owned).await, 8);
     let setting = sqlx::query_scalar::<_, String>("SHOW enable_seqscan");
     assert_eq!(setting.fetch_one(&mut *only).await.unwrap(), "on");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_worker_leaves_no_dead_connection_in_a_users_pool() {
+    let site = Schema::new().await;
+    let options = PgPoolOptions::new().max_connections(1);
+    let options = options.test_before_acquire(false);
+    let pool = options.connect_lazy(site.url.as_str()).unwrap();
+    let queue = queue_on(Postgres::from_pool(&pool).into_store());
+    let drain = || soon(queue.worker().stop_when_empty().run_until(pending::<()>()));
+    drain().await.unwrap();
+
+    let mut only = pool.acquire().await.unwrap();
+    // The answer must be waited for, which takes the runtime that opened the socket.
+    let slow = sqlx::raw_sql("SELECT pg_sleep(0.05)").execute(&mut *only);
+    soon(slow).await.unwrap();
+    // A later worker does not wait for the pool.
+    drain().await.unwrap();
 }
 
 #[tokio::test]

@@ -111,6 +111,10 @@ impl Store for SqsStore {
         self.core.state.prepare().await
     }
 
+    async fn before_worker(&self) -> Result<()> {
+        self.core.state.before_worker().await
+    }
+
     async fn for_worker(self: Arc<Self>) -> Result<Arc<dyn Store>> {
         let state = Arc::clone(&self.core.state).for_worker().await?;
         let heard = state.signals();

@@ -62,6 +62,12 @@ pub trait Store: Any + Debug + Send + Sync {
     /// is the first. A newer format is refused with [`Format`](crate::ErrorKind::Format).
     async fn prepare(&self) -> Result<()>;
 
+    /// Called on the user's runtime before [`for_worker`](Self::for_worker), for any set-up that
+    /// goes through the user's pool. A socket that a worker's runtime left there would die with it.
+    async fn before_worker(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Returns the same store for use from a worker's own thread and runtime, on which this is
     /// called. Its calls and signals must go on while every other runtime is blocked, and
     /// [`renew`](Self::renew) must not queue behind a stalled call of another kind.

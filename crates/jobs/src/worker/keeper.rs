@@ -9,6 +9,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::errand::Finished;
 use super::{StopReason, Worker};
@@ -110,7 +111,7 @@ async fn keep(
         biased;
         () = orders.stop.cancelled() => return Ok(StopReason::Shutdown),
         () = &mut out_of_time => return Ok(StopReason::MaxTime),
-        store = connect(&worker) => store?,
+        store = connect(&worker, &handlers) => store?,
     };
     let keeper = Keeper {
         lease: worker.queue.link.settings.lease,
@@ -154,11 +155,16 @@ async fn keep(
     keeper.ending.take().unwrap_or(Ok(StopReason::Shutdown))
 }
 
-async fn connect(worker: &Worker) -> Result<Arc<dyn Store>> {
+async fn connect(worker: &Worker, handlers: &Handle) -> Result<Arc<dyn Store>> {
     let mut setbacks = Setbacks::default();
     loop {
         let connecting = async {
-            let store = Arc::clone(&worker.queue.link.store).for_worker().await?;
+            let users = Arc::clone(&worker.queue.link.store);
+            let set_up = handlers.spawn(async move { users.before_worker().await.map(|()| users) });
+            let users = AbortOnDropHandle::new(set_up).await.map_err(|cause| {
+                Error::new(ErrorKind::Store, "the store's set-up was cut short").caused_by(cause)
+            })??;
+            let store = users.for_worker().await?;
             store.prepare().await.map(|()| store)
         };
         match connecting.await {

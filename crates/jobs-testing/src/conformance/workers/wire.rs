@@ -93,6 +93,10 @@ impl Store for Wire {
         self.reach().await?.prepare().await
     }
 
+    async fn before_worker(&self) -> Result<()> {
+        self.store.before_worker().await
+    }
+
     async fn for_worker(self: Arc<Self>) -> Result<Arc<dyn Store>> {
         self.reach().await?;
         let store = Arc::clone(&self.store).for_worker().await?;
