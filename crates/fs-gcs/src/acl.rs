@@ -8,7 +8,8 @@ use crate::api::Request;
 
 const EVERYONE: &str = "allUsers";
 
-/// Anyone with a Google account, which is no kind of private.
+/// Anyone with a Google account: not public, since it takes a login, yet too wide to stay on a
+/// file that is made private.
 const EVERY_ACCOUNT: &str = "allAuthenticatedUsers";
 
 /// One line of an object's access control list.
@@ -19,7 +20,7 @@ pub(crate) struct Grant {
 }
 
 impl Grant {
-    fn is_public(&self) -> bool {
+    fn admits_strangers(&self) -> bool {
         [EVERYONE, EVERY_ACCOUNT].contains(&self.entity.as_str())
     }
 }
@@ -46,10 +47,18 @@ pub(crate) fn canned(visibility: Visibility) -> &'static str {
 }
 
 pub(crate) fn visibility_of(grants: &[Grant]) -> Visibility {
-    if grants.iter().any(Grant::is_public) {
+    if grants.iter().any(|grant| grant.entity == EVERYONE) {
         Visibility::Public
     } else {
         Visibility::Private
+    }
+}
+
+/// Whether `change_visibility` would find nothing to change.
+pub(crate) fn already_has(grants: &[Grant], visibility: Visibility) -> bool {
+    match visibility {
+        Visibility::Public => visibility_of(grants) == Visibility::Public,
+        _ => !grants.iter().any(Grant::admits_strangers),
     }
 }
 
@@ -60,7 +69,7 @@ impl GcsDriver {
         Ok(grants.items.unwrap_or_default())
     }
 
-    /// Changes only the public grants, so that those for named people and groups stay.
+    /// Changes only the grants to strangers, so that those for named people and groups stay.
     pub(crate) async fn change_visibility(&self, key: &str, visibility: Visibility) -> Result<()> {
         let url = self.object_url(key) + "/acl";
         if visibility == Visibility::Public {
@@ -68,7 +77,8 @@ impl GcsDriver {
             let request = Request::new(Method::POST, url).json(&grant);
             return self.call(&request).await.map(drop);
         }
-        for grant in self.grants(key).await?.iter().filter(|g| g.is_public()) {
+        let grants = self.grants(key).await?;
+        for grant in grants.iter().filter(|grant| grant.admits_strangers()) {
             let request = Request::new(Method::DELETE, format!("{url}/{}", grant.entity));
             match self.call(&request).await {
                 Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),

@@ -173,9 +173,9 @@ impl<'a> Rewrite<'a> {
 
     /// fake-gcs-server gives a copy the source's access list, whatever was asked for.
     async fn correct(&self, copy: Object, wanted: Option<Visibility>) -> Result<Object> {
-        let actual = copy.acl.as_deref().map(acl::visibility_of);
+        let has = |wanted| (copy.acl.as_deref()).is_some_and(|acl| acl::already_has(acl, wanted));
         match wanted {
-            Some(wanted) if self.target.emulator && actual != Some(wanted) => {
+            Some(wanted) if self.target.emulator && !has(wanted) => {
                 self.target.change_visibility(&self.to, wanted).await?;
                 self.target.stat(&self.to).await
             }

@@ -125,6 +125,19 @@ async fn making_a_file_private_removes_the_public_grants_and_no_other() {
 
 #[tokio::test]
 #[ignore = "needs fake-gcs-server"]
+async fn a_file_that_takes_a_login_is_private_and_its_copy_is_opened_no_wider() {
+    let bucket = Bucket::new().await;
+    bucket.direct.put("a", "x").await.unwrap();
+    let grants = json!({ "items": [{ "entity": "allAuthenticatedUsers", "role": "READER" }] });
+    bucket.always(|r| r.path().ends_with("/a/acl"), answer(grants));
+    let disk = disk(bucket.builder().visibility(Public));
+    disk.copy("a", "b").await.unwrap();
+    assert_eq!(bucket.direct.visibility("b").await.unwrap(), Private);
+    assert_eq!(disk.visibility("a").await.unwrap(), Private);
+}
+
+#[tokio::test]
+#[ignore = "needs fake-gcs-server"]
 async fn a_move_takes_the_access_list_along() {
     let bucket = Bucket::new().await;
     bucket
